@@ -1,0 +1,118 @@
+// What the analyses take from a launch, and what they conclude about it.
+
+import type { For, Kernel } from './ir.ts';
+
+/** The values `begin + k * step` for `k` in [0, count). They fit in an `i32`. */
+export interface Axis {
+  readonly begin: number;
+  readonly step: number;
+  readonly count: number;
+}
+
+/** A count, a `range`, a `grid` or a set of teams: one axis per index of the kernel. */
+export interface BoxDomain {
+  readonly kind: 'box';
+  readonly axes: readonly Axis[];
+  /** Positions in `axes`, from the outermost loop to the innermost. */
+  readonly order: readonly number[];
+  /** The tile's size on each axis. */
+  readonly tile?: readonly number[];
+}
+
+/** `count` indices read from an `Int32Array`, starting at its element `first`. */
+export interface ListDomain {
+  readonly kind: 'list';
+  readonly first: number;
+  readonly count: number;
+  readonly min: number;
+  readonly max: number;
+  /** No index appears twice. */
+  readonly unique: boolean;
+}
+
+/**
+ * The iterations of one dispatch; never empty. An iteration's *ordinal* is its place in a list, or in
+ * a box counted row by row in the order of `axes`, whatever `order` and `tile` say.
+ */
+export type Domain = BoxDomain | ListDomain;
+
+/** Arrays with the same `group` overlap in memory; `byteOffset` says where each starts. */
+export interface Alias {
+  readonly group: number;
+  readonly byteOffset: number;
+}
+
+export interface LaunchFacts {
+  /** `javascript` asks only what the launch touches, for running the user's own function. */
+  readonly target: 'cpu' | 'gpu' | 'javascript';
+  /** Forbids 32-bit float arithmetic on the CPU. */
+  readonly exact: boolean;
+  readonly domain: Domain;
+  readonly scalars: Float64Array;
+  /** The element count of each argument array, by slot. */
+  readonly lengths: readonly number[];
+  /** By slot, or undefined where no two arrays overlap. */
+  readonly aliases: readonly (Alias | undefined)[] | undefined;
+}
+
+/** Elements [begin, end) of an array; never empty. */
+export interface Span {
+  readonly begin: number;
+  readonly end: number;
+}
+
+/** The part of one array that a launch can touch. Always inside the array. */
+export interface Footprint {
+  readonly read: Span | undefined;
+  readonly write: Span | undefined;
+  /** Every element of `write` is certain to be written, unless the launch fails. */
+  readonly overwrites: boolean;
+}
+
+/** Whether the iterations can run in any order. `reason` names the array. */
+export type Independence =
+  | { readonly kind: 'independent' }
+  | { readonly kind: 'unknown'; readonly reason: string }
+  | { readonly kind: 'collides'; readonly reason: string };
+
+/**
+ * A kernel specialised for a target and a form of domain. Launches that can share compiled code get
+ * the same object, so a back end caches its code in a `WeakMap` keyed by this.
+ */
+export interface Variant {
+  /**
+   * For the GPU, `f64` appears only where whole numbers may not fit 32 bits. It must still behave as an
+   * IEEE double there, under every operator but `sqrt` and the `MathFunction`s.
+   */
+  readonly kernel: Kernel;
+  /** `list`, or the order of a box's axes from the outermost loop to the innermost. */
+  readonly form: 'list' | readonly number[];
+  /** CPU only: the step of the innermost axis, if the code is made for that one alone. */
+  readonly innerStep: number | undefined;
+  /** CPU only: the loops to vectorise. `indices` is the innermost loop over the domain. */
+  readonly vectorLoops: ReadonlySet<For | 'indices'>;
+  /** CPU only: why the loop over the domain is not among them. */
+  readonly scalarReason: string | undefined;
+}
+
+export interface Plan {
+  /** Undefined for the `javascript` target. */
+  readonly variant: Variant | undefined;
+  /** By slot, for the argument arrays. */
+  readonly footprints: readonly Footprint[];
+  readonly independence: Independence;
+  /** A rough count of simple operations in one iteration. */
+  readonly cost: number;
+  /** False if a loop's length depends on data, so that `cost` is a guess. */
+  readonly costIsBounded: boolean;
+  /** An access that is certain to fail, so that the launch can be refused before it changes anything. */
+  readonly certainFault: Fault | undefined;
+}
+
+/** A failed `bound`. */
+export interface Fault {
+  readonly site: number;
+  /** The checked value; negative if it was negative, fractional or NaN, and then not exact. */
+  readonly value: number;
+  readonly limit: number;
+}

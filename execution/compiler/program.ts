@@ -1,0 +1,64 @@
+// What the front end is asked for, and what it gives back: a body resolved against one shape of arguments.
+
+import type { Kernel } from './ir.ts';
+
+// biome-ignore lint/suspicious/noExplicitAny: a body or a combiner takes whatever its launch passes
+export type AnyFunction = (...parameters: any[]) => unknown;
+
+export interface ReductionSignature {
+  /** The property of the body's result, or undefined where the body returns the value itself. */
+  readonly key: string | undefined;
+  readonly op: 'sum' | 'min' | 'max' | 'minLoc' | 'maxLoc' | 'and' | 'or' | 'custom';
+  readonly custom?: { readonly identity: unknown; readonly combine: AnyFunction };
+}
+
+export interface TeamSignature {
+  /** Threads on each axis, padded to three with 1. */
+  readonly threads: readonly number[];
+  /** Teams on each axis, padded to three with 1. Read like scalars: a new count does not recompile. */
+  readonly teams: readonly number[];
+  /** Added to the body's arguments under these names. */
+  readonly scratch: readonly {
+    readonly name: string;
+    readonly type: AnyTypedArrayConstructor;
+    readonly length: number;
+  }[];
+}
+
+export type AnyTypedArrayConstructor = new (length: number) => ArrayBufferView;
+
+/** How a body is called. */
+export interface Signature {
+  /** The number of loop indices before the arguments; for a `launch`, the number of team axes. */
+  readonly rank: number;
+  /** Empty for a `forall`. */
+  readonly reductions: readonly ReductionSignature[];
+  readonly team?: TeamSignature;
+}
+
+/** An array that the body may use. */
+export interface ArrayUse {
+  /** The user's path to it, such as `mesh.x`. */
+  readonly name: string;
+  /** Both are set where the use cannot be seen. Neither is where only its length is used. */
+  readonly reads: boolean;
+  readonly writes: boolean;
+}
+
+/** Why a body is outside the kernel language. */
+export interface Unsupported {
+  /** One clause, such as "`try` is not in the kernel language". */
+  readonly reason: string;
+  /** The line of source with a marker under the place. */
+  readonly excerpt: string;
+}
+
+/** Exactly one of `kernel` and `unsupported` is set. */
+export interface Program {
+  readonly kernel: Kernel | undefined;
+  readonly unsupported: Unsupported | undefined;
+  /** By slot. The same slots as the argument arrays of `kernel`. */
+  readonly arrays: readonly ArrayUse[];
+  /** The body's source. */
+  readonly source: string;
+}
