@@ -1,0 +1,131 @@
+// The `atomic` argument as plain JavaScript. Compiled kernels turn its calls into the target's own atomics.
+
+/** An array whose elements take every atomic operation. */
+export type AtomicIntegers = Int8Array | Uint8Array | Int16Array | Uint16Array | Int32Array | Uint32Array;
+
+/** An array whose elements take `add`, `sub`, `min` and `max`. */
+export type AtomicNumbers = AtomicIntegers | Float32Array | Float64Array;
+
+/** Updates of one element that other iterations cannot interrupt. Each returns the old value. */
+export interface Atomic {
+  add(array: AtomicNumbers, index: number, value: number): number;
+  sub(array: AtomicNumbers, index: number, value: number): number;
+  min(array: AtomicNumbers, index: number, value: number): number;
+  max(array: AtomicNumbers, index: number, value: number): number;
+  and(array: AtomicIntegers, index: number, value: number): number;
+  or(array: AtomicIntegers, index: number, value: number): number;
+  xor(array: AtomicIntegers, index: number, value: number): number;
+  exchange(array: AtomicIntegers, index: number, value: number): number;
+  /** Stores `replacement` only if the element equals `expected`. */
+  compareExchange(array: AtomicIntegers, index: number, expected: number, replacement: number): number;
+}
+
+/** One element of an array's type, and the same bytes as an integer that `Atomics` accepts. */
+interface Cell {
+  readonly value: AtomicNumbers;
+  readonly bits: Int32Array | BigInt64Array;
+}
+
+type ArrayType = new (buffer: ArrayBufferLike, byteOffset?: number, length?: number) => AtomicNumbers;
+
+const cells = /* @__PURE__ */ new Map<unknown, Cell>();
+const bitViews = /* @__PURE__ */ new WeakMap<AtomicNumbers, Int32Array | BigInt64Array>();
+
+function cellFor(array: AtomicNumbers): Cell {
+  let cell = cells.get(array.constructor);
+  if (cell === undefined) {
+    const bytes = new ArrayBuffer(8);
+    const bits = array.BYTES_PER_ELEMENT === 8 ? new BigInt64Array(bytes) : new Int32Array(bytes);
+    cell = { value: new (array.constructor as ArrayType)(bytes), bits };
+    cells.set(array.constructor, cell);
+  }
+  return cell;
+}
+
+function isFloat(array: AtomicNumbers): boolean {
+  const type = array[Symbol.toStringTag];
+  return type === 'Float32Array' || type === 'Float64Array';
+}
+
+/** Only a real view on shared memory can be seen by another thread. Debug mode's checked arrays are not views. */
+function isShared(array: AtomicNumbers): boolean {
+  return ArrayBuffer.isView(array) && !(array.buffer instanceof ArrayBuffer);
+}
+
+function updateSharedFloat(array: AtomicNumbers, index: number, operand: number, combine: Combine): number {
+  let bits = bitViews.get(array);
+  if (bits === undefined) {
+    const Bits = array.BYTES_PER_ELEMENT === 8 ? BigInt64Array : Int32Array;
+    bits = new Bits(array.buffer as ArrayBuffer, array.byteOffset, array.length);
+    bitViews.set(array, bits);
+  }
+  // Comparing bits, not values, lets the exchange succeed on a NaN. The casts only pick an overload.
+  const words = bits as Int32Array;
+  const cell = cellFor(array);
+  for (;;) {
+    const seen = Atomics.load(words, index);
+    cell.bits[0] = seen;
+    const old = cell.value[0];
+    cell.value[0] = combine(old, operand);
+    if (Atomics.compareExchange(words, index, seen, cell.bits[0] as number) === seen) return old;
+  }
+}
+
+type Combine = (old: number, operand: number) => number;
+
+function update(array: AtomicNumbers, index: number, value: number, combine: Combine): number {
+  const old = array[index];
+  if (old === undefined) {
+    throw new RangeError(`An atomic update asked for index ${index} of an array of ${array.length} elements.`);
+  }
+  const operand = asElement(array, value);
+  if (!isShared(array)) {
+    array[index] = combine(old, operand);
+    return old;
+  }
+  if (isFloat(array)) return updateSharedFloat(array, index, operand, combine);
+  for (let seen = old; ; ) {
+    const found = Atomics.compareExchange(array as Int32Array, index, seen, combine(seen, operand));
+    if (found === seen) return seen;
+    seen = found;
+  }
+}
+
+/** The value as the array would store it, which is how `Atomics` and every compiled target take an operand. */
+function asElement(array: AtomicNumbers, value: number): number {
+  const cell = cellFor(array).value;
+  cell[0] = value;
+  return cell[0];
+}
+
+function integers(array: AtomicNumbers, name: string): AtomicNumbers {
+  if (isFloat(array)) {
+    throw new TypeError(
+      `atomic.${name} needs an integer array, but got a ${array[Symbol.toStringTag]}. Floats take add, sub, min and max.`,
+    );
+  }
+  return array;
+}
+
+const add: Combine = (a, b) => a + b;
+const sub: Combine = (a, b) => a - b;
+const and: Combine = (a, b) => a & b;
+const or: Combine = (a, b) => a | b;
+const xor: Combine = (a, b) => a ^ b;
+const replace: Combine = (_, b) => b;
+
+/** Pass this in a launch's arguments to update elements that several iterations share. */
+export const atomic: Atomic = /* @__PURE__ */ Object.freeze({
+  add: (array, index, value) => update(array, index, value, add),
+  sub: (array, index, value) => update(array, index, value, sub),
+  min: (array, index, value) => update(array, index, value, Math.min),
+  max: (array, index, value) => update(array, index, value, Math.max),
+  and: (array, index, value) => update(integers(array, 'and'), index, value, and),
+  or: (array, index, value) => update(integers(array, 'or'), index, value, or),
+  xor: (array, index, value) => update(integers(array, 'xor'), index, value, xor),
+  exchange: (array, index, value) => update(integers(array, 'exchange'), index, value, replace),
+  compareExchange(array, index, expected, replacement) {
+    const wanted = asElement(integers(array, 'compareExchange'), expected);
+    return update(array, index, replacement, (old, next) => (old === wanted ? next : old));
+  },
+} satisfies Atomic);
