@@ -1,0 +1,132 @@
+// What a manager tells its listeners, and the emitter that keeps their faults from ours.
+
+import { EventEmitter } from 'eventemitter3';
+import { describeValue } from './format.ts';
+import type { SpaceName } from './memory.ts';
+
+/** An allocation, as plain data. */
+export interface AllocationEvent {
+  /** Unique within the manager. */
+  readonly id: number;
+  /** The allocator's name. */
+  readonly allocator: string;
+  readonly space: SpaceName;
+  readonly bytes: number;
+  readonly offset: number;
+  readonly label: string | undefined;
+}
+
+/** One copy from one space to another. */
+export interface TransferEvent {
+  readonly from: SpaceName;
+  readonly to: SpaceName;
+  readonly bytes: number;
+  readonly label: string | undefined;
+}
+
+/** A kernel was handed to a back end. */
+export interface LaunchEvent {
+  /** The same in the launch's `complete` event. */
+  readonly id: number;
+  readonly label: string | undefined;
+  readonly backend: string;
+  readonly iterations: number;
+}
+
+/** A launch ended. */
+export interface CompleteEvent extends LaunchEvent {
+  readonly milliseconds: number;
+  /** Why it failed, if it did. */
+  readonly error?: unknown;
+}
+
+/** A managed array gave up its copy in one space. */
+export interface EvictEvent {
+  readonly label: string | undefined;
+  readonly space: SpaceName;
+  readonly bytes: number;
+}
+
+/** Something that works, but probably not as its author meant. */
+export interface WarningEvent {
+  /** Stable across versions, unlike the message. */
+  readonly code: string;
+  readonly message: string;
+}
+
+/** The GPU device was lost. */
+export interface DeviceLostEvent {
+  readonly reason: string;
+  readonly message: string;
+}
+
+/** Each event's name, with what its listeners receive. */
+export interface ManagerEvents {
+  allocate: AllocationEvent;
+  deallocate: AllocationEvent;
+  transfer: TransferEvent;
+  launch: LaunchEvent;
+  complete: CompleteEvent;
+  evict: EvictEvent;
+  /** An allocation that was still live at `dispose`. */
+  leak: AllocationEvent;
+  warning: WarningEvent;
+  deviceLost: DeviceLostEvent;
+}
+
+type Name = keyof ManagerEvents;
+
+/** A manager's events. Emitting never throws, so a listener cannot leave bookkeeping half done. */
+export class Events {
+  readonly #emitter = new EventEmitter();
+  readonly #heard: Record<Name, boolean> = {
+    allocate: false,
+    deallocate: false,
+    transfer: false,
+    launch: false,
+    complete: false,
+    evict: false,
+    leak: false,
+    warning: false,
+    deviceLost: false,
+  };
+
+  /** Whether anyone listens: ask before building an event on a hot path. */
+  has(name: Name): boolean {
+    return this.#heard[name];
+  }
+
+  on<K extends Name>(name: K, listener: (event: ManagerEvents[K]) => void): void {
+    if (!Object.hasOwn(this.#heard, name)) {
+      const known = Object.keys(this.#heard).join(', ');
+      throw new RangeError(`There is no event ${describeValue(name)}. The events are ${known}.`);
+    }
+    this.#emitter.on(name, listener);
+    this.#heard[name] = true;
+  }
+
+  off<K extends Name>(name: K, listener: (event: ManagerEvents[K]) => void): void {
+    if (!this.has(name)) return;
+    this.#emitter.off(name, listener);
+    this.#heard[name] = this.#emitter.listenerCount(name) > 0;
+  }
+
+  emit<K extends Name>(name: K, event: ManagerEvents[K]): void {
+    if (!this.#heard[name]) return;
+    for (const listener of this.#emitter.listeners(name)) {
+      try {
+        listener(event);
+      } catch (error) {
+        const message = `A listener for '${name}' threw: ${error instanceof Error ? error.stack : describeValue(error)}`;
+        if (name === 'warning') console.warn(`memferry: ${message}`);
+        else this.warn('LISTENER_THREW', message);
+      }
+    }
+  }
+
+  /** Emits a warning, or prints it if nobody listens. */
+  warn(code: string, message: string): void {
+    if (this.#heard.warning) this.emit('warning', { code, message });
+    else console.warn(`memferry: ${message}`);
+  }
+}
