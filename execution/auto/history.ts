@@ -1,0 +1,87 @@
+// The timings that `auto` has seen for one kernel at about one size, and which back end to try next.
+
+import type { BackendName } from '../policy.ts';
+
+/** A back end that could run the launch. */
+export interface Candidate {
+  readonly backend: BackendName;
+  /** The expected time with the arrays in place, in milliseconds. */
+  readonly running: number;
+  /** The expected time to move them. */
+  readonly moving: number;
+}
+
+/** The median of this many timings shrugs off a compilation, a collection or a busy machine. */
+const WINDOW = 5;
+
+/** Fewer timings than this may all be of a cold start. */
+const TRUSTED = 3;
+
+/** A rival that has not been timed gets its turn at once if it is expected within this factor of the best. */
+const CLOSE = 2;
+
+/** A rival is never tried if it would be both this many times slower and this many milliseconds slower. */
+const HOPELESS = 3;
+const UNNOTICED = 0.02;
+
+/** The share of all time that may be lost on timing rivals again, as the engine warms up and the load changes. */
+const CURIOSITY = 0.03;
+
+/** One kernel at about one size. */
+export class History {
+  /** A choice that stands for `heldFor` more launches, as they are too short to be worth deciding one by one. */
+  held: BackendName = 'simd';
+  heldFor = 0;
+  /** The newest timings of each back end, in milliseconds for each iteration. */
+  readonly #timings = new Map<BackendName, number[]>();
+  /** The time that may be spent on rivals. */
+  #credit = 0;
+  #trial: BackendName | undefined;
+  #trialsLeft = 0;
+  #lastRival: BackendName | undefined;
+
+  record(backend: BackendName, perIteration: number): void {
+    const timings = this.#timings.get(backend) ?? [];
+    if (timings.push(perIteration) > WINDOW) timings.shift();
+    this.#timings.set(backend, timings);
+  }
+
+  /** A back end's usual time for each iteration, once that can be trusted. */
+  seen(backend: BackendName): number | undefined {
+    const timings = this.#timings.get(backend);
+    if (timings === undefined || timings.length < TRUSTED) return undefined;
+    return timings.toSorted((a, b) => a - b)[timings.length >> 1];
+  }
+
+  /** The rival to time instead of `best`, if one is due. Candidates come best first. */
+  rival([best, ...others]: readonly Candidate[]): Candidate | undefined {
+    const running = others.find(({ backend }) => backend === this.#trial);
+    if (running !== undefined && this.#trialsLeft-- > 0) return running;
+    this.#trial = undefined;
+    if (this.seen(best.backend) === undefined) return undefined;
+    const time = totalOf(best);
+    const untried = others.find((one) => this.seen(one.backend) === undefined && totalOf(one) <= CLOSE * time);
+    if (untried !== undefined) return untried;
+
+    const hopeful = others.filter((one) => totalOf(one) <= Math.max(HOPELESS * time, time + UNNOTICED));
+    const next = hopeful.find(({ backend }) => backend !== this.#lastRival) ?? hopeful[0];
+    if (next === undefined) return undefined;
+    // Even an equal costs something to try: it starts cold.
+    const price = WINDOW * Math.max(totalOf(next) - time, time / 4);
+    if (this.#credit < price) return undefined;
+    this.#credit = 0;
+    this.#trial = this.#lastRival = next.backend;
+    this.#trialsLeft = WINDOW - 1;
+    return next;
+  }
+
+  /** Notes time spent on the best back end. */
+  earn(milliseconds: number): void {
+    this.#credit += CURIOSITY * milliseconds;
+  }
+}
+
+/** A candidate's expected time, transfers included. */
+export function totalOf({ running, moving }: Candidate): number {
+  return running + moving;
+}

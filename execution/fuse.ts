@@ -1,0 +1,130 @@
+// Loops recorded once and run many times as one launch.
+
+import { describeValue } from '../resources/format.ts';
+import type { PhaseMemo } from './launcher.ts';
+import { checkCall, forallShape, type Loop, type LoopShape, launchShape, loopOf, reduceShape } from './loop.ts';
+import type { Contribution, Reduction, ReductionResult } from './reductions.ts';
+import type { Scratch, TeamShape } from './teams.ts';
+import type { Body, IsNested, LaunchRange, TeamBody } from './types.ts';
+
+/** The result of a reduction in a fused group. */
+export interface FusedResult<T> {
+  /** What the last run to finish gave. Reading it before one has finished throws. */
+  readonly value: T;
+}
+
+/** Records loops. Each method takes what the function of the same name does, without the policy. */
+export interface FusedGroup {
+  forall<R extends LaunchRange, A extends object>(range: R, args: A, body: Body<R, A>): void;
+  reduce<R extends LaunchRange, A extends object, const Op extends Reduction, Value extends Contribution<Op>>(
+    range: R,
+    args: A,
+    reduction: Op,
+    body: Body<R, A, Value>,
+  ): FusedResult<ReductionResult<Op, Value, IsNested<R>>>;
+  launch<A extends object, const S extends Scratch = Record<never, never>>(
+    shape: TeamShape<S>,
+    args: A,
+    body: TeamBody<A, S>,
+  ): void;
+}
+
+/** Recorded loops, ready to run. */
+export interface Fused {
+  /** How many loops were recorded. */
+  readonly length: number;
+  /**
+   * Runs the loops, with the same results as separate launches. Each run reads the recorded argument
+   * objects afresh. `overrides` replaces arguments by name, in every loop that has them, for this run only.
+   */
+  run(overrides?: Readonly<Record<string, unknown>>): Promise<void>;
+}
+
+/** Runs loops under the group's policy. */
+export type Submit = (loops: readonly Loop[], memo: PhaseMemo) => unknown[] | Promise<unknown[]>;
+
+interface Recorded {
+  readonly shape: LoopShape;
+  readonly args: object;
+  readonly body: unknown;
+}
+
+/** Calls `record` once, and gives what it recorded. */
+export function recordLoops(record: (group: FusedGroup) => void, submit: Submit): Fused {
+  if (typeof record !== 'function') {
+    throw new TypeError(`fuse takes a policy and a function that records loops, but got ${describeValue(record)}.`);
+  }
+  const recorded: Recorded[] = [];
+  const memo: PhaseMemo = {};
+  let results: unknown[] | undefined;
+  let isOpen = true;
+
+  const add = (shape: LoopShape, args: unknown, body: unknown): number => {
+    if (!isOpen) throw new TypeError('A fused group takes loops only while the function given to fuse is running.');
+    checkCall(args, body);
+    return recorded.push({ shape, args: args as object, body }) - 1;
+  };
+  const group: FusedGroup = {
+    forall: (range, args, body) => void add(forallShape(range), args, body),
+    launch: (shape, args, body) => void add(launchShape(shape, args), args, body),
+    reduce(range, args, reduction, body) {
+      const position = add(reduceShape(range, reduction), args, body);
+      return {
+        get value() {
+          if (results === undefined) throw new TypeError('A fused reduction has no value yet. Await run() first.');
+          return results[position] as never;
+        },
+      };
+    },
+  };
+  try {
+    if ((record(group) as unknown) instanceof Promise) {
+      throw new TypeError('The function given to fuse must record its loops at once, so it cannot be async.');
+    }
+  } finally {
+    isOpen = false;
+  }
+
+  return {
+    length: recorded.length,
+    async run(overrides) {
+      if (overrides !== undefined) checkOverrides(overrides, recorded);
+      if (recorded.length === 0) return;
+      const loops = recorded.map(({ shape, args, body }) =>
+        loopOf(shape, overrides === undefined ? args : overridden(args, overrides), body),
+      );
+      const running = submit(loops, memo);
+      results = running instanceof Promise ? await running : running;
+    },
+  };
+}
+
+function checkOverrides(overrides: unknown, recorded: readonly Recorded[]): void {
+  if (typeof overrides !== 'object' || overrides === null || Array.isArray(overrides)) {
+    throw new TypeError(`run takes new values by name, as in { dt: 0.5 }, but got ${describeValue(overrides)}.`);
+  }
+  for (const [name, value] of Object.entries(overrides)) {
+    const holders = recorded.filter(({ args }) => Object.hasOwn(args, name));
+    if (holders.length === 0) {
+      const known = [...new Set(recorded.flatMap(({ args }) => Object.keys(args)))].join(', ') || 'none';
+      throw new TypeError(`No fused loop has an argument ${describeValue(name)}. Their arguments are: ${known}.`);
+    }
+    for (const { args } of holders) {
+      const old: unknown = Reflect.get(args, name);
+      if (typeof old === typeof value) continue;
+      throw new TypeError(
+        `The argument ${describeValue(name)} was recorded as ${describeValue(old)}, so ${describeValue(value)} cannot replace it.`,
+      );
+    }
+  }
+}
+
+function overridden(args: object, overrides: Readonly<Record<string, unknown>>): object {
+  let copy: Record<string, unknown> | undefined;
+  for (const name of Object.keys(overrides)) {
+    if (!Object.hasOwn(args, name)) continue;
+    copy ??= Object.setPrototypeOf({ ...args }, Object.getPrototypeOf(args)) as Record<string, unknown>;
+    copy[name] = overrides[name];
+  }
+  return copy ?? args;
+}

@@ -1,0 +1,158 @@
+// The one way in for every kind of launch: plan it, choose a back end, take a place in the order, report on it.
+
+import { Region } from '../managed/region.ts';
+import type { Turn } from '../managed/ticket.ts';
+import { describeValue } from '../resources/format.ts';
+import type { Part, Runtime } from '../strategies/runtime.ts';
+import { Auto, type Choice } from './auto/auto.ts';
+import { threadsObstacle } from './backends/threads/availability.ts';
+import type { Loop } from './loop.ts';
+import { Engines } from './pipeline/engines.ts';
+import { fold } from './pipeline/fold.ts';
+import { hasSamePhases, phasesOf } from './pipeline/phases.ts';
+import { certainFaultOf, refuseUnfit } from './pipeline/refusals.ts';
+import { type Reductions, Run } from './pipeline/run.ts';
+import { type KernelStatistics, Statistics } from './pipeline/statistics.ts';
+import { Work } from './pipeline/work.ts';
+import type { BackendName, Settings } from './policy.ts';
+
+/** Kept by a caller that runs the same loops again, so that their phases are worked out once. */
+export interface PhaseMemo {
+  last?: { readonly work: Work; readonly phases: readonly (readonly number[])[] };
+}
+
+/** Work with the back end that will run it. `choice` is set where `auto` wants to hear how long it took. */
+export interface Decision {
+  readonly work: Work;
+  readonly backend: BackendName;
+  readonly choice: Choice | undefined;
+}
+
+const ONE_PIECE = [[0]];
+
+/** A manager's launches. Get it with `runtime.part(Launcher)`. */
+export class Launcher implements Part {
+  readonly engines: Engines;
+  readonly auto: Auto;
+  readonly #statistics = new Statistics();
+  #nextId = 1;
+
+  constructor(runtime: Runtime) {
+    this.engines = new Engines(runtime);
+    this.auto = new Auto(this.engines);
+  }
+
+  /**
+   * Runs at least one loop, in order and as one unit, and gives each loop's result: undefined unless it reduces.
+   * It returns a promise only if the work has to wait, and may throw at once.
+   */
+  submit(settings: Settings, loops: readonly Loop[], memo?: PhaseMemo): unknown[] | Promise<unknown[]> {
+    settings.signal?.throwIfAborted();
+    const decision = this.decide(settings, loops, true);
+    const { work, backend } = decision;
+    const refusal =
+      (backend === 'threads' ? threadsObstacle() : undefined) ??
+      (settings.backend === 'seq' ? undefined : certainFaultOf(work, settings));
+    if (refusal !== undefined) throw refusal;
+    const phases = work.pieces.length === 1 ? ONE_PIECE : phasesFor(work, backend, memo);
+    return this.engines.residency.order.run(work.operands, work.uses, backend === 'gpu', (turn) =>
+      this.#perform(decision, phases, settings, turn),
+    );
+  }
+
+  /** Plans the loops and picks their back end, or throws why they cannot run. It runs nothing. */
+  decide(settings: Settings, loops: readonly Loop[], willRun: boolean): Decision {
+    const { runtime, indexOperands } = this.engines;
+    runtime.assertOpen();
+    for (const loop of loops) checkManager(loop, runtime);
+    if (settings.backend === 'auto') return this.auto.decide(settings, loops, willRun);
+    const work = new Work(loops, settings.backend, settings.exact, indexOperands);
+    refuseUnfit(work, settings.backend, settings);
+    return { work, backend: settings.backend, choice: undefined };
+  }
+
+  snapshot(): { kernels: KernelStatistics[] } {
+    return { kernels: this.#statistics.list() };
+  }
+
+  dispose(): Promise<void> {
+    return this.engines.dispose();
+  }
+
+  #perform(
+    decision: Decision,
+    phases: readonly (readonly number[])[],
+    settings: Settings,
+    turn: Turn,
+  ): unknown[] | Promise<unknown[]> {
+    const { work, backend, choice } = decision;
+    const { events } = this.engines.runtime;
+    const run = new Run(this.engines, work, phases, backend, settings, turn);
+    const tally = this.#statistics.tallyOf(work.loops, settings.label, backend);
+    const id = this.#nextId++;
+    const { iterations } = work;
+    if (tally.canAssume(iterations) && choice === undefined && !events.has('launch') && !events.has('complete')) {
+      tally.assume();
+      const reduced = run.start();
+      return reduced instanceof Promise ? reduced.then((all) => resultsOf(work, all)) : resultsOf(work, reduced);
+    }
+
+    const { label } = settings;
+    if (events.has('launch')) events.emit('launch', { id, label, backend, iterations });
+    const began = performance.now();
+    const end = (failure?: { error: unknown }): void => {
+      const milliseconds = performance.now() - began;
+      tally.add(iterations, milliseconds);
+      if (failure === undefined && run.backend === backend) choice?.observe(milliseconds);
+      if (!events.has('complete')) return;
+      events.emit('complete', { id, label, backend: run.backend, iterations, milliseconds, ...failure });
+    };
+    const succeed = (reduced: Reductions): unknown[] => {
+      end();
+      return resultsOf(work, reduced);
+    };
+    const fail = (error: unknown): never => {
+      end({ error });
+      throw error;
+    };
+    let reduced: Reductions | Promise<Reductions>;
+    try {
+      reduced = run.start();
+    } catch (error) {
+      return fail(error);
+    }
+    return reduced instanceof Promise ? reduced.then(succeed, fail) : succeed(reduced);
+  }
+}
+
+function phasesFor(work: Work, backend: BackendName, memo: PhaseMemo | undefined): readonly (readonly number[])[] {
+  // One thread gains nothing from overlap, and must keep the sequential order.
+  if (backend === 'seq' || backend === 'simd') return work.pieces.map(({ index }) => [index]);
+  if (memo?.last !== undefined && hasSamePhases(memo.last.work, work)) return memo.last.phases;
+  const phases = phasesOf(work);
+  if (memo !== undefined) memo.last = { work, phases };
+  return phases;
+}
+
+function resultsOf({ loops, pieces }: Work, reduced: Reductions): unknown[] {
+  let next = 0;
+  return loops.map((loop) => {
+    const first = next;
+    const schedule = pieces[first]?.loop === loop ? pieces[first].schedule : loop.schedule;
+    next += schedule.domains.length;
+    const { reductions } = loop.signature;
+    return reductions.length === 0 ? undefined : fold(reductions, schedule, reduced, first);
+  });
+}
+
+function checkManager({ operands, resolved }: Loop, runtime: Runtime): void {
+  for (let slot = 0; slot < operands.length; slot++) {
+    const operand = operands[slot];
+    if (!(operand instanceof Region) || operand.runtime === runtime) continue;
+    throw new TypeError(
+      `The array ${describeValue(resolved.program.arrays[slot].name)} belongs to a different manager from the ` +
+        "launch's, which is the policy's manager or else that of its first managed array. " +
+        'Make all the arrays of a launch with one manager.',
+    );
+  }
+}

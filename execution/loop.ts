@@ -1,0 +1,58 @@
+// One body over one range, with its arguments as they were at the call. Every kind of launch starts as these.
+
+import { type Operand, operandOf } from '../managed/operand.ts';
+import { describeValue } from '../resources/format.ts';
+import { type Resolved, resolve } from './compiler/frontend/resolve.ts';
+import type { AnyFunction, Signature } from './compiler/program.ts';
+import { scheduleOf } from './ranges/iterations.ts';
+import type { Schedule } from './ranges/schedule.ts';
+import { forallSignature, reduceSignature } from './reductions.ts';
+import { teamsOf } from './teams.ts';
+
+/** The checked parts of a launch that do not depend on the values of its arguments. */
+export interface LoopShape {
+  readonly schedule: Schedule;
+  readonly signature: Signature;
+}
+
+/** A launch's body, range and arguments, ready to plan for any back end. */
+export interface Loop extends LoopShape {
+  readonly body: AnyFunction;
+  readonly resolved: Resolved;
+  /** By slot. */
+  readonly operands: readonly Operand[];
+}
+
+/** The shape of a `forall`. */
+export function forallShape(range: unknown): LoopShape {
+  const schedule = scheduleOf(range);
+  return { schedule, signature: forallSignature(schedule.rank) };
+}
+
+/** The shape of a `reduce`. */
+export function reduceShape(range: unknown, reduction: unknown): LoopShape {
+  const schedule = scheduleOf(range);
+  return { schedule, signature: reduceSignature(schedule.rank, reduction) };
+}
+
+/** The shape of a `launch`. */
+export const launchShape: (shape: unknown, args: unknown) => LoopShape = teamsOf;
+
+/** Refuses arguments or a body of the wrong kind, which mostly means that they came in the wrong order. */
+export function checkCall(args: unknown, body: unknown): asserts body is AnyFunction {
+  if (typeof args !== 'object' || args === null) {
+    throw new TypeError(
+      `The arguments of a launch come after its range, as an object such as { x, y } or {}, but got ${describeValue(args)}.`,
+    );
+  }
+  if (typeof body !== 'function') {
+    throw new TypeError(`The body of a launch comes last and must be a function, but got ${describeValue(body)}.`);
+  }
+}
+
+/** Reads the arguments now, so that later changes to them cannot reach the launch. */
+export function loopOf({ schedule, signature }: LoopShape, args: unknown, body: unknown): Loop {
+  checkCall(args, body);
+  const resolved = resolve(body, signature, args);
+  return { schedule, signature, body, resolved, operands: resolved.arrays.map(operandOf) };
+}

@@ -1,0 +1,109 @@
+// Launch counts and times for each kernel, kept for a manager's snapshot.
+
+import { printable } from '../../resources/format.ts';
+import type { Program } from '../compiler/program.ts';
+import type { Loop } from '../loop.ts';
+import type { BackendName } from '../policy.ts';
+
+/** One kernel on one back end. */
+export interface KernelStatistics {
+  /** The policy's label, or else the body's name, or else the start of its source. */
+  readonly name: string;
+  readonly backend: BackendName;
+  readonly launches: number;
+  /** From each launch's turn to its end, transfers included. Launches that overlap each count their own time. */
+  readonly milliseconds: number;
+}
+
+/** Reading the clock twice would be a noticeable part of a launch shorter than this. */
+const SHORT_MILLISECONDS = 0.02;
+
+/** How many short launches go untimed after each timed one. */
+const UNTIMED_RUN = 31;
+
+/** Labels made on the fly must not grow the table for ever. */
+const MAX_KERNELS = 1000;
+
+const NAME_LENGTH = 60;
+
+/** The running totals of one kernel on one back end. */
+export class Tally implements KernelStatistics {
+  readonly name: string;
+  readonly backend: BackendName;
+  launches = 0;
+  milliseconds = 0;
+  #untimedLeft = 0;
+  #lastIterations = 0;
+  #lastMilliseconds = 0;
+
+  constructor(name: string, backend: BackendName) {
+    this.name = name;
+    this.backend = backend;
+  }
+
+  /** Whether a launch of this size can be assumed to take as long as the last that was timed. */
+  canAssume(iterations: number): boolean {
+    return this.#untimedLeft > 0 && iterations <= this.#lastIterations;
+  }
+
+  /** Counts a launch that was not timed. */
+  assume(): void {
+    this.launches++;
+    this.milliseconds += this.#lastMilliseconds;
+    this.#untimedLeft--;
+  }
+
+  /** Counts a launch that was timed. */
+  add(iterations: number, milliseconds: number): void {
+    this.launches++;
+    this.milliseconds += milliseconds;
+    this.#lastIterations = iterations;
+    this.#lastMilliseconds = milliseconds;
+    this.#untimedLeft = milliseconds < SHORT_MILLISECONDS ? UNTIMED_RUN : 0;
+  }
+}
+
+interface Recent {
+  readonly label: string | undefined;
+  readonly loops: number;
+  readonly tally: Tally;
+}
+
+/** Every kernel that a manager has launched. */
+export class Statistics {
+  readonly #tallies = new Map<string, Tally>();
+  /** Spares a warm launch from building its name. */
+  readonly #recent = new WeakMap<Program, Recent>();
+
+  /** The totals for these loops, of which there is at least one. */
+  tallyOf(loops: readonly Loop[], label: string | undefined, backend: BackendName): Tally {
+    const { program } = loops[0].resolved;
+    const recent = this.#recent.get(program);
+    if (recent?.tally.backend === backend && recent.label === label && recent.loops === loops.length) {
+      return recent.tally;
+    }
+    let name = label ?? nameOf(loops);
+    // Two bodies may begin alike, so the whole source tells them apart.
+    let key = `${backend} ${name}\n${label === undefined ? program.source : ''}`;
+    if (!this.#tallies.has(key) && this.#tallies.size >= MAX_KERNELS) [name, key] = ['(other kernels)', backend];
+    const tally = this.#tallies.get(key) ?? new Tally(name, backend);
+    this.#tallies.set(key, tally);
+    this.#recent.set(program, { label, loops: loops.length, tally });
+    return tally;
+  }
+
+  /** As plain data, with the most time first. */
+  list(): KernelStatistics[] {
+    return [...this.#tallies.values()]
+      .filter((tally) => tally.launches > 0)
+      .map(({ name, backend, launches, milliseconds }) => ({ name, backend, launches, milliseconds }))
+      .sort((a, b) => b.milliseconds - a.milliseconds);
+  }
+}
+
+function nameOf([{ body, resolved }, ...others]: readonly Loop[]): string {
+  // The parameters of an arrow function say less about it than its statements do.
+  const code = resolved.program.source.replace(/\s+/g, ' ').replace(/^(\(.*?\)|\w+) ?=> ?/, '');
+  const name = body.name || printable(code.length > NAME_LENGTH ? `${code.slice(0, NAME_LENGTH - 1)}…` : code);
+  return others.length === 0 ? name : `${name} (and ${others.length} more, fused)`;
+}

@@ -1,0 +1,159 @@
+// Plans loops for a back end: what is dispatched, and which parts of which arrays that needs.
+
+import { aliasesOf } from '../../managed/aliases.ts';
+import { type Use, wholeFootprint } from '../../managed/footprint.ts';
+import type { Operand } from '../../managed/operand.ts';
+import type { Domain, Footprint, LaunchFacts, Plan, Span } from '../compiler/plan.ts';
+import { planLaunch } from '../compiler/planner.ts';
+import type { Unsupported } from '../compiler/program.ts';
+import type { Loop } from '../loop.ts';
+import type { BackendName } from '../policy.ts';
+import type { Schedule } from '../ranges/schedule.ts';
+
+/** One loop over one of its domains. */
+export interface Piece {
+  readonly loop: Loop;
+  /** The loop's own, or an equivalent that suits the back end. */
+  readonly schedule: Schedule;
+  readonly domain: Domain;
+  /** Without a variant, the piece runs as JavaScript. */
+  readonly plan: Plan;
+  /** Its position in `Work.pieces`. */
+  readonly index: number;
+  /** Where its arrays start in `Work.operands`. A compiled list domain has its indices after them. */
+  readonly slot: number;
+}
+
+/** Gives the managed array that holds a schedule's indices. */
+export type IndexOperands = (schedule: Schedule) => Operand;
+
+const READS: Use = { reads: true, writes: false };
+
+/** The cost of an iteration that cannot be analysed. */
+const OPAQUE_COST = 20;
+
+/** Loops that run in order as one unit. An operand appears once for each piece that takes it. */
+export class Work {
+  readonly loops: readonly Loop[];
+  /** Loop by loop, in sequential order. */
+  readonly pieces: Piece[] = [];
+  operands: readonly Operand[] = [];
+  footprints: readonly Footprint[] = [];
+  uses: readonly Use[] = [];
+  iterations = 0;
+  /** How many pieces have compiled code. */
+  compiled = 0;
+  readonly #backend: BackendName;
+  readonly #exact: boolean;
+
+  constructor(loops: readonly Loop[], backend: BackendName, exact: boolean, indexOperands: IndexOperands) {
+    this.loops = loops;
+    this.#backend = backend;
+    this.#exact = exact;
+    let slot = 0;
+    for (const loop of loops) {
+      const compiles = backend !== 'seq' && this.obstacle(loop) === undefined;
+      let { schedule } = loop;
+      if (compiles && backend === 'gpu') schedule = schedule.coarse();
+      // Compiled code gives a tie to the earliest iteration, which must therefore have the lowest index.
+      if (compiles && locates(loop)) schedule = schedule.ascending();
+      for (const domain of schedule.domains) {
+        const plan = this.#plan(loop, domain, compiles);
+        this.pieces.push({ loop, schedule, domain, plan, index: this.pieces.length, slot });
+        slot += loop.operands.length + (compiles && domain.kind === 'list' ? 1 : 0);
+        if (compiles) this.compiled++;
+      }
+      this.iterations += schedule.count;
+    }
+    const [only] = this.pieces;
+    if (this.pieces.length === 1 && slot === only.loop.operands.length) {
+      this.operands = only.loop.operands;
+      this.footprints = only.plan.footprints;
+      this.uses = only.loop.resolved.program.arrays;
+    } else this.#gather(indexOperands);
+  }
+
+  /** Why a loop cannot run as compiled code, if it cannot. */
+  obstacle(loop: Loop): Unsupported | undefined {
+    const { program } = loop.resolved;
+    if (program.unsupported !== undefined) return program.unsupported;
+    if (!locates(loop) || loop.schedule.ascending() === loop.schedule) return undefined;
+    const need = 'compiled minLoc and maxLoc must visit this range in ascending order';
+    if (loop.signature.reductions.some(({ op }) => op === 'custom')) {
+      return { reason: `${need}, which could change the result of the reducer in the same pass`, excerpt: '' };
+    }
+    const dependent = (domain: Domain): boolean => this.#plan(loop, domain, true).independence.kind !== 'independent';
+    if (this.#backend === 'simd' && loop.schedule.domains.some(dependent)) {
+      return { reason: `${need}, which could change what the body stores`, excerpt: '' };
+    }
+    return undefined;
+  }
+
+  /** The plans that say whether a loop's iterations can run together, where a phase has several domains. */
+  hullPlans(loop: Loop): Plan[] {
+    return loop.schedule.hulls().map((hull) => this.#plan(loop, hull, this.obstacle(loop) === undefined));
+  }
+
+  #plan({ resolved, operands }: Loop, domain: Domain, compiles: boolean): Plan {
+    const { program, scalars, lengths } = resolved;
+    if (program.kernel === undefined) {
+      return {
+        variant: undefined,
+        footprints: program.arrays.map(({ reads, writes }, slot) => wholeFootprint(lengths[slot], reads, writes)),
+        independence: { kind: 'unknown', reason: 'the body cannot be analysed' },
+        cost: OPAQUE_COST,
+        costIsBounded: false,
+        certainFault: undefined,
+      };
+    }
+    const target: LaunchFacts['target'] = !compiles ? 'javascript' : this.#backend === 'gpu' ? 'gpu' : 'cpu';
+    const aliases = aliasesOf(operands);
+    return planLaunch(program.kernel, { target, exact: this.#exact, domain, scalars, lengths, aliases });
+  }
+
+  #gather(indexOperands: IndexOperands): void {
+    const operands: Operand[] = [];
+    const footprints: Footprint[] = [];
+    const uses: Use[] = [];
+    for (const { loop, schedule, domain, plan } of this.pieces) {
+      for (let slot = 0; slot < loop.operands.length; slot++) {
+        operands.push(loop.operands[slot]);
+        footprints.push(plan.footprints[slot]);
+        uses.push(loop.resolved.program.arrays[slot]);
+      }
+      if (domain.kind === 'list' && plan.variant !== undefined) {
+        const read = { begin: domain.first, end: domain.first + domain.count };
+        operands.push(indexOperands(schedule));
+        footprints.push({ read, write: undefined, overwrites: false });
+        uses.push(READS);
+      }
+    }
+    this.operands = operands;
+    this.footprints = this.loops.length > 1 ? withoutOwnResults(operands, footprints) : footprints;
+    this.uses = uses;
+  }
+}
+
+function locates({ signature }: Loop): boolean {
+  for (const { op } of signature.reductions) if (op === 'minLoc' || op === 'maxLoc') return true;
+  return false;
+}
+
+/**
+ * What an earlier piece overwrites need not be fetched for a later one, just as with separate launches.
+ * Calling it overwritten again says so, and still gives the later piece a place for the array.
+ */
+function withoutOwnResults(operands: readonly Operand[], footprints: readonly Footprint[]): Footprint[] {
+  const overwritten = new Map<Operand, Span>();
+  return footprints.map((footprint, slot) => {
+    const { read, write, overwrites } = footprint;
+    const fresh = overwritten.get(operands[slot]);
+    const isFresh = (span: Span | undefined): boolean =>
+      span === undefined || (fresh !== undefined && fresh.begin <= span.begin && span.end <= fresh.end);
+    if ((read ?? write) !== undefined && isFresh(read) && isFresh(write)) {
+      return { read: undefined, write: fresh, overwrites: true };
+    }
+    if (overwrites && write !== undefined) overwritten.set(operands[slot], write);
+    return footprint;
+  });
+}

@@ -1,0 +1,155 @@
+// The public ways to run a kernel. Each finds the launch's manager and hands over to its launcher.
+
+import { type Explanation, explainLoop } from '../execution/explain.ts';
+import { type Fused, type FusedGroup, recordLoops } from '../execution/fuse.ts';
+import { Launcher } from '../execution/launcher.ts';
+import { forallShape, type Loop, type LoopShape, launchShape, loopOf, reduceShape } from '../execution/loop.ts';
+import { type PolicyFields, type PolicyName, type Settings, settingsOf } from '../execution/policy.ts';
+import type { Contribution, Reduction, ReductionResult } from '../execution/reductions.ts';
+import type { Scratch, TeamShape } from '../execution/teams.ts';
+import type { Body, IsNested, LaunchRange, TeamBody } from '../execution/types.ts';
+import type { Operand } from '../managed/operand.ts';
+import { Region } from '../managed/region.ts';
+import { describeValue } from '../resources/format.ts';
+import type { Runtime } from '../strategies/runtime.ts';
+import { ResourceManager, runtimeOf } from './resource-manager.ts';
+
+/** A policy as plain data. A field that does not apply to the back end is ignored. */
+export interface PolicyOptions extends PolicyFields {
+  /** The manager to run on. The default is that of the managed arrays in the arguments, or else the default manager. */
+  readonly manager?: ResourceManager | undefined;
+}
+
+/** Where and how a launch runs: a name, or plain data. */
+export type Policy = PolicyName | PolicyOptions;
+
+const FINISHED = /* @__PURE__ */ Promise.resolve();
+
+/**
+ * Runs `body` once for each index of `range`. The body sees only its parameters and standard globals, so
+ * everything else goes in `args`. Launches take effect in the order they were called, awaited or not.
+ *
+ * @example
+ * await forall('simd', n, { x, y, a: 2 }, (i, { x, y, a }) => { y[i] += a * x[i]; });
+ */
+export function forall<R extends LaunchRange, A extends object>(
+  policy: Policy,
+  range: R,
+  args: A,
+  body: Body<R, A>,
+): Promise<void> {
+  try {
+    return start(settingsOf(policy), forallShape(range), args, body) as Promise<void>;
+  } catch (error) {
+    return Promise.reject(error);
+  }
+}
+
+/**
+ * Combines what `body` returns for each index of `range`. With an object of reductions, the body returns
+ * an object with the same keys, and all are computed in one pass.
+ *
+ * @example
+ * const dot = await reduce('threads', n, { x, y }, 'sum', (i, { x, y }) => x[i] * y[i]);
+ */
+export function reduce<
+  R extends LaunchRange,
+  A extends object,
+  const Op extends Reduction,
+  Value extends Contribution<Op>,
+>(
+  policy: Policy,
+  range: R,
+  args: A,
+  reduction: Op,
+  body: Body<R, A, Value>,
+): Promise<ReductionResult<Op, Value, IsNested<R>>> {
+  try {
+    return start(settingsOf(policy), reduceShape(range, reduction), args, body) as Promise<never>;
+  } catch (error) {
+    return Promise.reject(error);
+  }
+}
+
+/** Runs `body` once for each team. A team's threads share out its `team.loop`s and have its scratch arrays in common. */
+export function launch<A extends object, const S extends Scratch = Record<never, never>>(
+  policy: Policy,
+  shape: TeamShape<S>,
+  args: A,
+  body: TeamBody<A, S>,
+): Promise<void> {
+  try {
+    return start(settingsOf(policy), launchShape(shape, args), args, body) as Promise<void>;
+  } catch (error) {
+    return Promise.reject(error);
+  }
+}
+
+/**
+ * Records loops once, to run as one hand-over to the workers or one GPU submit as often as needed.
+ *
+ * @example
+ * const step = fuse('gpu', (group) => { group.forall(n, { x, dt: 1 }, (i, { x, dt }) => { x[i] += dt; }); });
+ * await step.run({ dt: 0.5 });
+ */
+export function fuse(policy: Policy, record: (group: FusedGroup) => void): Fused {
+  const settings = settingsOf(policy);
+  return recordLoops(record, (loops, memo) => launcherFor(settings, loops).submit(settings, loops, memo));
+}
+
+/** Says what `forall` would do with these arguments. It runs nothing and moves nothing. */
+export function explain<R extends LaunchRange, A extends object>(
+  policy: Policy,
+  range: R,
+  args: A,
+  body: Body<R, A>,
+): Promise<Explanation>;
+/** Says what `reduce` would do with these arguments. It runs nothing and moves nothing. */
+export function explain<R extends LaunchRange, A extends object, const Op extends Reduction>(
+  policy: Policy,
+  range: R,
+  args: A,
+  reduction: Op,
+  body: Body<R, A, Contribution<Op>>,
+): Promise<Explanation>;
+/** Says what `launch` would do with these arguments. It runs nothing and moves nothing. */
+export function explain<A extends object, const S extends Scratch = Record<never, never>>(
+  policy: Policy,
+  shape: TeamShape<S>,
+  args: A,
+  body: TeamBody<A, S>,
+): Promise<Explanation>;
+export async function explain(policy: Policy, range: unknown, args: object, ...rest: unknown[]): Promise<Explanation> {
+  const settings = settingsOf(policy);
+  const isTeams = typeof range === 'object' && range !== null && 'teams' in range;
+  const shape = rest.length > 1 ? reduceShape(range, rest[0]) : isTeams ? launchShape(range, args) : forallShape(range);
+  const loop = loopOf(shape, args, rest.at(-1));
+  return explainLoop(launcherFor(settings, [loop]), settings, loop);
+}
+
+/** The runtime that the policy names, if it names one, or else that of the first managed array, if there is one. */
+export function runtimeFor({ manager }: Settings, operands: readonly Operand[]): Runtime | undefined {
+  if (manager !== undefined) {
+    if (manager instanceof ResourceManager) return runtimeOf(manager);
+    throw new TypeError(`A policy's manager must be a ResourceManager, but got ${describeValue(manager)}.`);
+  }
+  for (const operand of operands) if (operand instanceof Region) return operand.runtime;
+  return undefined;
+}
+
+function launcherFor(settings: Settings, loops: readonly Loop[]): Launcher {
+  let runtime: Runtime | undefined;
+  for (const loop of loops) runtime ??= runtimeFor(settings, loop.operands);
+  return (runtime ?? runtimeOf()).part(Launcher);
+}
+
+function start(settings: Settings, shape: LoopShape, args: unknown, body: unknown): Promise<unknown> {
+  const loops = [loopOf(shape, args, body)];
+  const results = launcherFor(settings, loops).submit(settings, loops);
+  if (results instanceof Promise) return results.then(first);
+  return results[0] === undefined ? FINISHED : Promise.resolve(results[0]);
+}
+
+function first(results: readonly unknown[]): unknown {
+  return results[0];
+}
