@@ -1,27 +1,8 @@
 // The typed arrays that can be managed, and how to tell which one a value is.
 
-/** Any typed array that can be managed or passed to a kernel. */
-export type TypedArray =
-  | Int8Array
-  | Uint8Array
-  | Uint8ClampedArray
-  | Int16Array
-  | Uint16Array
-  | Int32Array
-  | Uint32Array
-  | Float32Array
-  | Float64Array
-  | BigInt64Array
-  | BigUint64Array;
+import type { TypedArray, TypedArrayConstructor } from '../resources/memory.ts';
 
-/** The constructor of a typed array, such as `Float32Array`. */
-export interface TypedArrayConstructor<T extends TypedArray = TypedArray> {
-  new (length: number): TypedArray;
-  new (buffer: ArrayBufferLike, byteOffset: number, length: number): TypedArray;
-  readonly prototype: T;
-  readonly BYTES_PER_ELEMENT: number;
-  readonly name: string;
-}
+export type { TypedArray, TypedArrayConstructor };
 
 /** What one element of `T` is in JavaScript. */
 export type ElementOf<T extends TypedArray> = T extends BigInt64Array | BigUint64Array ? bigint : number;
@@ -58,7 +39,17 @@ export function builtInType(value: unknown): TypedArrayConstructor | undefined {
   return undefined;
 }
 
-/** The bytes of `array`, in place. */
-export function bytesOf(array: TypedArray): Uint8Array {
-  return new Uint8Array(array.buffer, array.byteOffset, array.byteLength);
+/** `length` elements of `type` over `buffer`, which may be shared. */
+export function arrayAt(
+  type: TypedArrayConstructor,
+  buffer: ArrayBufferLike,
+  byteOffset: number,
+  length: number,
+): TypedArray {
+  return new type(buffer as ArrayBuffer, byteOffset, length);
+}
+
+/** A new array of zeros. */
+export function zeros(type: TypedArrayConstructor, length: number): TypedArray {
+  return new (type as unknown as new (length: number) => TypedArray)(length);
 }

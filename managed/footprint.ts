@@ -20,6 +20,11 @@ export interface Use {
   readonly writes: boolean;
 }
 
+/** The use of work that only looks. */
+export const READS: readonly Use[] = [{ reads: true, writes: false }];
+/** The use of work that must have the array to itself. */
+export const WRITES: readonly Use[] = [{ reads: true, writes: true }];
+
 /** The footprint of work that may touch any element. */
 export function wholeFootprint(length: number, reads: boolean, writes: boolean): Footprint {
   const all = length > 0 ? { begin: 0, end: length } : undefined;

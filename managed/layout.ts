@@ -1,6 +1,7 @@
 // Layouts of multi-dimensional views, reduced to plain index arithmetic.
 
-import { describe, wholeNumber } from './checks.ts';
+import { checkCount } from '../resources/checks.ts';
+import { describeValue } from '../resources/format.ts';
 
 /**
  * The order of a view's elements in its array.
@@ -104,14 +105,11 @@ export function select(
     const { origin, extent, tile } = axis;
     const part: AxisSelection = selection[position] ?? [origin, origin + extent];
     if (!Array.isArray(part)) {
-      base += axisOffset(
-        axis,
-        wholeNumber(`The index on axis ${position}`, part, origin, origin + extent - 1) - origin,
-      );
+      base += axisOffset(axis, checkCount(part, `The index on axis ${position}`, origin, origin + extent - 1) - origin);
       return;
     }
-    const begin = wholeNumber(`The beginning on axis ${position}`, part[0], origin, origin + extent);
-    const end = wholeNumber(`The end on axis ${position}`, part[1], begin, origin + extent);
+    const begin = checkCount(part[0], `The beginning on axis ${position}`, origin, origin + extent);
+    const end = checkCount(part[1], `The end on axis ${position}`, begin, origin + extent);
     const skipped = begin - origin + axis.phase;
     base += tile === 0 ? skipped * axis.stride : Math.floor(skipped / tile) * axis.tileStride;
     kept.push({ ...axis, extent: end - begin, phase: tile === 0 ? 0 : skipped % tile });
@@ -144,7 +142,7 @@ function perAxis(what: string, values: readonly number[], rank: number, least: n
   if (!Array.isArray(values) || values.length !== rank) {
     throw new TypeError(`A view of rank ${rank} needs ${rank} numbers as its ${what}, not ${describe(values)}.`);
   }
-  for (let axis = 0; axis < rank; axis++) wholeNumber(`A view's ${what}[${axis}]`, values[axis], least, MAX_INDEX);
+  for (let axis = 0; axis < rank; axis++) checkCount(values[axis], `A view's ${what}[${axis}]`, least, MAX_INDEX);
   return values;
 }
 
@@ -159,4 +157,8 @@ function permutation(order: AxisOrder, rank: number): number[] {
     throw new RangeError(`The layout ${describe(order)} must name each of the axes ${axes.join(', ')} once.`);
   }
   return [...order];
+}
+
+function describe(value: unknown): string {
+  return Array.isArray(value) && value.length <= 8 ? `[${value.map(describeValue).join(', ')}]` : describeValue(value);
 }

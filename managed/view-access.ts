@@ -39,6 +39,7 @@ export function checkedPosition(addressing: Addressing, indices: readonly unknow
     if (!Number.isInteger(index) || index < axis.origin || index >= axis.origin + axis.extent) {
       throw new BoundsError(
         `Index ${String(index)} is outside axis ${at} of ${name}, which runs over [${axis.origin}, ${axis.origin + axis.extent}). Check the range, or guard the access.`,
+        { array: name, index, length: axis.extent },
       );
     }
     position += axisOffset(axis, index - axis.origin);

@@ -1,0 +1,172 @@
+// Keeps work on the same memory in the order it was called, and lets unrelated work overlap.
+
+import type { Runtime } from '../strategies/runtime.ts';
+import { lanesOver } from './exposures.ts';
+import type { Use } from './footprint.ts';
+import { type Operand, Region, userSpanOf } from './region.ts';
+import { Ticket, type Turn } from './ticket.ts';
+
+/** For work that nothing can follow early. */
+const PLAIN_TURN: Turn = { issued() {}, recall: () => true };
+
+/** Unfinished tickets of every manager: a plain array can be used by several. */
+let unfinished = 0;
+
+/** The order of one manager's launches and host accesses. */
+export class Order {
+  readonly #runtime: Runtime;
+  /** Numbers of this manager's unfinished tickets, oldest first. */
+  readonly #pending = new Set<number>();
+  #nextNumber = 0;
+  #watchers: { readonly before: number; readonly resolve: () => void }[] = [];
+  /** Set while work runs that has no ticket yet. */
+  #unticketed = false;
+  #reentered: (() => void)[] | undefined;
+
+  constructor(runtime: Runtime) {
+    this.#runtime = runtime;
+  }
+
+  /** Whether `run` would start this work at once. */
+  isClear(operands: readonly Operand[], uses: readonly Use[], gpu: boolean): boolean {
+    if (this.#unticketed) return false;
+    if (!this.#runtime.operations.idle && this.#gates(operands, uses).length > 0) return false;
+    if (unfinished === 0) return true;
+    for (let slot = 0; slot < operands.length; slot++) {
+      const { reads, writes } = uses[slot];
+      if (!reads && !writes) continue;
+      const operand = operands[slot];
+      if (operand instanceof Region) {
+        if (Ticket.blocks(operand.storage.lane, writes, gpu)) return false;
+      } else if (lanesOver(this.#runtime.spanOf(operand)).some((lane) => Ticket.blocks(lane, writes, false)))
+        return false;
+    }
+    return true;
+  }
+
+  /**
+   * Runs `work` after the earlier work that it conflicts with, whether that succeeds or fails. If there is
+   * none, it runs at once and its result or exception is passed straight on. Work that is not finished when
+   * it returns must return a `Promise`.
+   */
+  run<T>(
+    operands: readonly Operand[],
+    uses: readonly Use[],
+    gpu: boolean,
+    work: (turn: Turn) => T | Promise<T>,
+  ): T | Promise<T> {
+    if (this.#unticketed) return this.#afterCurrent(operands.slice(), uses.slice(), gpu, work);
+    if (gpu || !this.isClear(operands, uses, false)) {
+      const ticket = this.#enter(operands, uses, gpu);
+      if (!ticket.isBlocked) return perform(ticket, work);
+      return new Promise((resolve, reject) => {
+        ticket.whenUnblocked(() => {
+          try {
+            resolve(perform(ticket, work));
+          } catch (error) {
+            reject(error);
+          }
+        });
+      });
+    }
+    // Most work finishes before it returns, and then never needs a ticket.
+    this.#unticketed = true;
+    try {
+      const result = work(PLAIN_TURN);
+      return result instanceof Promise ? finishAfter(this.#enter(operands, uses, false), result) : result;
+    } finally {
+      this.#unticketed = false;
+      const reentered = this.#reentered;
+      if (reentered !== undefined) {
+        this.#reentered = undefined;
+        for (const call of reentered) call();
+      }
+    }
+  }
+
+  /** Resolves when all the work called so far has finished. Undefined if there is none. */
+  settled(): Promise<void> | undefined {
+    if (this.#unticketed) return Promise.resolve().then(() => this.settled());
+    if (this.#pending.size === 0) return undefined;
+    return new Promise((resolve) => this.#watchers.push({ before: this.#nextNumber, resolve }));
+  }
+
+  /** An event listener can call in while work is running; its call goes behind that work. */
+  #afterCurrent<T>(operands: Operand[], uses: Use[], gpu: boolean, work: (turn: Turn) => T | Promise<T>): Promise<T> {
+    return new Promise((resolve, reject) => {
+      this.#reentered ??= [];
+      this.#reentered.push(() => {
+        try {
+          resolve(this.run(operands, uses, gpu, work));
+        } catch (error) {
+          reject(error);
+        }
+      });
+    });
+  }
+
+  #enter(operands: readonly Operand[], uses: readonly Use[], gpu: boolean): Ticket {
+    // What the GPU writes to a plain array is there only once it has been copied back.
+    const batches = gpu && operands.every((operand, slot) => operand instanceof Region || !uses[slot].writes);
+    const number = this.#nextNumber++;
+    const ticket = new Ticket(batches, () => this.#leave(number));
+    this.#pending.add(number);
+    unfinished++;
+    // Plain arrays go first, as they ask more of a lane that they share with a managed array.
+    operands.forEach((operand, slot) => {
+      const { reads, writes } = uses[slot];
+      if (operand instanceof Region || !(reads || writes)) return;
+      for (const lane of lanesOver(this.#runtime.spanOf(operand))) ticket.join(lane, writes, false);
+    });
+    operands.forEach((operand, slot) => {
+      const { reads, writes } = uses[slot];
+      if (operand instanceof Region && (reads || writes)) ticket.join(operand.storage.lane, writes, gpu);
+    });
+    if (!this.#runtime.operations.idle) for (const gate of this.#gates(operands, uses)) ticket.waitFor(gate);
+    return ticket;
+  }
+
+  /** The manager's own unfinished copies and fills on memory that the user gave us. */
+  #gates(operands: readonly Operand[], uses: readonly Use[]): Promise<unknown>[] {
+    return operands.flatMap((operand, slot) => {
+      const { reads, writes } = uses[slot];
+      const span = reads || writes ? userSpanOf(this.#runtime, operand) : undefined;
+      return (span && this.#runtime.operations.pendingOn(span, writes)) ?? [];
+    });
+  }
+
+  #leave(number: number): void {
+    this.#pending.delete(number);
+    unfinished--;
+    if (this.#watchers.length === 0) return;
+    const oldest = this.#pending.values().next().value ?? this.#nextNumber;
+    while (this.#watchers.length > 0 && this.#watchers[0].before <= oldest) this.#watchers.shift()?.resolve();
+  }
+}
+
+function perform<T>(ticket: Ticket, work: (turn: Turn) => T | Promise<T>): T | Promise<T> {
+  let result: T | Promise<T>;
+  try {
+    result = work(ticket);
+  } catch (error) {
+    ticket.finish();
+    throw error;
+  }
+  if (result instanceof Promise) return finishAfter(ticket, result);
+  ticket.finish();
+  return result;
+}
+
+/** The returned promise carries the rejection, so a failure that nobody awaits is still reported as unhandled. */
+function finishAfter<T>(ticket: Ticket, result: Promise<T>): Promise<T> {
+  return result.then(
+    (value) => {
+      ticket.finish();
+      return value;
+    },
+    (error) => {
+      ticket.finish();
+      throw error;
+    },
+  );
+}
