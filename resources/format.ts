@@ -32,3 +32,15 @@ export function describeValue(value: unknown): string {
   const kind = value.constructor?.name ?? 'Object';
   return `${/^[AEIO]/.test(kind) ? 'an' : 'a'} ${kind}`;
 }
+
+/** Lays rows out under titles. The first `textColumns` columns are set to the left, and the rest to the right. */
+export function formatTable(
+  titles: readonly string[],
+  rows: readonly (readonly (string | number)[])[],
+  textColumns: number,
+): string {
+  const lines = [titles, ...rows].map((row) => row.map((cell) => printable(String(cell))));
+  const widths = titles.map((_, column) => lines.reduce((width, line) => Math.max(width, line[column].length), 0));
+  const pad = (cell: string, i: number) => (i < textColumns ? cell.padEnd(widths[i]) : cell.padStart(widths[i]));
+  return lines.map((line) => line.map(pad).join('  ').trimEnd()).join('\n');
+}

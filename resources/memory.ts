@@ -46,6 +46,8 @@ export interface GpuMemory {
   readonly space: 'gpu';
   readonly buffer: GPUBuffer;
   readonly session: GpuSession;
+  /** True if someone else made it, and so may have destroyed it or made it on another device. */
+  readonly foreign: boolean;
   /** Set until the device has confirmed that the buffer got its memory. Rejects if it did not. */
   ready: Promise<void> | undefined;
   /** Why the buffer holds nothing: the device refused it, or was lost. */

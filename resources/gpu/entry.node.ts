@@ -1,0 +1,33 @@
+// How Node reaches WebGPU: through Dawn, in the optional `webgpu` package.
+
+import { BackendUnavailableError } from '../errors.ts';
+
+/** What to do when `requestAdapter` finds nothing. */
+export const NO_ADAPTER_ADVICE =
+  'Install a graphics driver with Vulkan, Metal or Direct3D 12. With no GPU, install the SwiftShader driver and ' +
+  'point VK_ICD_FILENAMES and LD_LIBRARY_PATH at it.';
+
+/** Dawn's `writeBuffer` crashes the process on a view of shared memory. This can go when that is fixed. */
+export const UPLOADS_SHARED_MEMORY: boolean = false;
+
+/** Never let go: the process crashes if this object is collected while one of its devices is in use. */
+let dawn: GPU | undefined;
+
+/** The process's `GPU` object. */
+export async function loadGpu(): Promise<GPU> {
+  const builtIn = globalThis.navigator?.gpu;
+  if (builtIn) return builtIn;
+  try {
+    // A name that bundlers cannot see, since the package is optional and holds native code.
+    const name = ['web', 'gpu'].join('');
+    const { create } = await import(/* webpackIgnore: true */ /* @vite-ignore */ name);
+    dawn ??= create([]) as GPU;
+    return dawn;
+  } catch (cause) {
+    throw new BackendUnavailableError(
+      "The GPU is unavailable: Node needs the optional package 'webgpu'. Run `npm install webgpu`. " +
+        `Loading it gave: ${(cause as Error).message}`,
+      { cause },
+    );
+  }
+}

@@ -1,0 +1,169 @@
+// The one ordered stream of commands on a device. Copies, fills and dispatches share an encoder, which is
+// submitted in a microtask or on `flush()`.
+
+import { MemferryError, OutOfMemoryError } from '../errors.ts';
+
+/** A handler for a rejection that is reported elsewhere. */
+export function ignore(): void {}
+
+/** Opens the error scopes that `popScopes` closes. They never stay open across a turn: the device may be the user's. */
+export function pushScopes(device: GPUDevice): void {
+  device.pushErrorScope('validation');
+  device.pushErrorScope('out-of-memory');
+}
+
+/** Resolves to what the device objected to since `pushScopes`, if anything. */
+export async function popScopes(device: GPUDevice, what: string, requested?: number): Promise<Error | undefined> {
+  // Some implementations reject once the device is lost, which is reported by other means.
+  const [memory, validation] = await Promise.all([
+    device.popErrorScope().catch(ignore),
+    device.popErrorScope().catch(ignore),
+  ]);
+  if (memory) {
+    return new OutOfMemoryError(
+      `The GPU has no memory for ${what} (${memory.message.split('\n')[0]}). Free or release GPU memory, or set ` +
+        'budgets.gpu below what the device has.',
+      { space: 'gpu', requested },
+    );
+  }
+  return validation ? new MemferryError('GPU_VALIDATION', `The GPU refused ${what}: ${validation.message}`) : undefined;
+}
+
+/** The commands of one submit. */
+class Batch {
+  readonly encoder: GPUCommandEncoder;
+  pass: GPUComputePassEncoder | undefined;
+  readonly hooks: (() => void)[] = [];
+  readonly retired: GPUBuffer[] = [];
+  readonly checks: Promise<Error | undefined>[] = [];
+  readonly done: Promise<void>;
+  resolve!: () => void;
+  reject!: (error: unknown) => void;
+
+  constructor(device: GPUDevice) {
+    this.encoder = device.createCommandEncoder();
+    this.done = new Promise((resolve, reject) => {
+      this.resolve = resolve;
+      this.reject = reject;
+    });
+    this.done.catch(ignore);
+  }
+}
+
+/** Commands take effect in the order in which they were encoded. */
+export class CommandStream {
+  /** The number of submits so far, which names the open batch. */
+  batch = 0;
+  readonly #device: GPUDevice;
+  readonly #unsettled = new Set<Batch>();
+  #open: Batch | undefined;
+  #last: Promise<void> = Promise.resolve();
+  #failure: Error | undefined;
+
+  constructor(device: GPUDevice) {
+    this.#device = device;
+  }
+
+  /** The open batch's encoder, with no pass open on it. Do not keep it: any call on the session may submit. */
+  encoder(): GPUCommandEncoder {
+    const batch = this.#begin();
+    batch.pass?.end();
+    batch.pass = undefined;
+    return batch.encoder;
+  }
+
+  /** The open compute pass. A copy ends it, so set the pipeline and bind groups for each dispatch. */
+  pass(): GPUComputePassEncoder {
+    const batch = this.#begin();
+    batch.pass ??= batch.encoder.beginComputePass();
+    return batch.pass;
+  }
+
+  /** Calls `hook` once, just before the open batch is submitted. It may write buffers but not encode. */
+  beforeSubmit(hook: () => void): void {
+    this.#begin().hooks.push(hook);
+  }
+
+  /** Runs `make` so that any error that the device finds in it rejects the open batch. */
+  guard<T>(make: () => T): T {
+    const batch = this.#begin();
+    pushScopes(this.#device);
+    try {
+      return make();
+    } finally {
+      batch.checks.push(popScopes(this.#device, 'an object that a command needs'));
+    }
+  }
+
+  /** Destroys a buffer as soon as no command that is waiting to be submitted can name it. */
+  retire(buffer: GPUBuffer): void {
+    if (this.#open) this.#open.retired.push(buffer);
+    else buffer.destroy();
+  }
+
+  /** Settles when the open batch, or else the last one, has run. It need not be awaited. */
+  done(): Promise<void> {
+    return this.#last;
+  }
+
+  /** Settles when every batch that is open or running now has run. */
+  async idle(): Promise<void> {
+    this.flush();
+    await Promise.all([...this.#unsettled].map((batch) => batch.done));
+  }
+
+  /** Submits the open batch, if there is one. */
+  flush(): void {
+    const batch = this.#open;
+    if (!batch) return;
+    const device = this.#device;
+    this.#open = undefined;
+    pushScopes(device);
+    try {
+      batch.pass?.end();
+      for (const hook of batch.hooks) hook();
+      device.queue.submit([batch.encoder.finish()]);
+    } catch (error) {
+      batch.reject(error);
+    }
+    this.batch++;
+    batch.checks.push(popScopes(device, 'a batch of commands'));
+    for (const buffer of batch.retired) buffer.destroy();
+    void this.#settle(batch);
+  }
+
+  /** Rejects all pending work, and refuses any more. */
+  fail(error: Error): void {
+    this.#failure = error;
+    this.#open = undefined;
+    for (const batch of this.#unsettled) batch.reject(error);
+    this.#unsettled.clear();
+    this.#last = Promise.reject(error);
+    this.#last.catch(ignore);
+  }
+
+  #begin(): Batch {
+    if (this.#open) return this.#open;
+    if (this.#failure) throw this.#failure;
+    const batch = new Batch(this.#device);
+    this.#open = batch;
+    this.#last = batch.done;
+    this.#unsettled.add(batch);
+    queueMicrotask(() => {
+      if (this.#open === batch) this.flush();
+    });
+    return batch;
+  }
+
+  async #settle(batch: Batch): Promise<void> {
+    // A lost device reports its work as done, but announces the loss first, and `fail` has rejected by then.
+    const [errors] = await Promise.all([
+      Promise.all(batch.checks),
+      this.#device.queue.onSubmittedWorkDone().catch(batch.reject),
+    ]);
+    this.#unsettled.delete(batch);
+    const error = errors.find(Boolean);
+    if (error) batch.reject(error);
+    else batch.resolve();
+  }
+}

@@ -1,0 +1,206 @@
+// The `shared` space: ranges of one WebAssembly.Memory, which Wasm kernels and workers use in place.
+
+import { OutOfMemoryError } from './errors.ts';
+import { exactBytes, formatBytes } from './format.ts';
+import { FreeRanges, type Piece } from './free-ranges.ts';
+import { roundUp, type SharedMemory, type Space, type Span } from './memory.ts';
+
+const PAGE = 65536;
+const MAX_PAGES = 65536;
+/** Kept clear at both ends: no allocation has address 0, and a vector load may run a little past the last. */
+const MARGIN = 64;
+/** Growth interrupts every thread, so the memory doubles, but by no more than this many pages at a time. */
+const MAX_STEP_PAGES = 4096;
+/** A memory that is not shared cannot grow without detaching every view, so it is made this large at once. */
+const UNSHARED_PAGES = 16384;
+
+interface Views {
+  readonly buffer: ArrayBufferLike;
+  readonly u8: Uint8Array;
+  readonly i32: Int32Array;
+  readonly u32: Uint32Array;
+  readonly f32: Float32Array;
+  readonly f64: Float64Array;
+}
+
+/** The largest memory of one kind that the engine will make: phones and 32-bit systems refuse 4 GiB. */
+function largestMemory(shared: boolean, most: number): { memory: WebAssembly.Memory; pages: number } | undefined {
+  for (let pages = most; pages >= Math.min(most, 256); pages = Math.floor(pages / 2)) {
+    try {
+      return { memory: new WebAssembly.Memory({ initial: shared ? 1 : pages, maximum: pages, shared }), pages };
+    } catch (error) {
+      if (!(error instanceof RangeError)) break;
+    }
+  }
+  return undefined;
+}
+
+/** One manager's Wasm memory, made on first use. It is both the space and the memory of every span in it. */
+export class SharedSpace implements Space, SharedMemory {
+  readonly space = 'shared';
+  readonly failure = undefined;
+  readonly alignment = 16;
+  /** The last page stays out of use, so that the end of any range is a 32-bit address. */
+  readonly maxBytes = (MAX_PAGES - 1) * PAGE - 2 * MARGIN;
+  readonly zeroed = false;
+  readonly #budget: number | undefined;
+  readonly #buffers = new WeakSet<ArrayBufferLike>();
+  #ranges: FreeRanges | undefined;
+  #memory: WebAssembly.Memory | undefined;
+  #views: Views | undefined;
+  #pages = 0;
+  #isShared = true;
+
+  constructor(budget: number | undefined) {
+    this.#budget = budget;
+  }
+
+  get memory(): WebAssembly.Memory {
+    return this.#memory ?? this.#create();
+  }
+
+  /** False only where the engine makes no shared memories. */
+  get isShared(): boolean {
+    return this.memory && this.#isShared;
+  }
+
+  get buffer(): ArrayBufferLike {
+    return (this.#views ?? this.#look()).buffer;
+  }
+
+  get u8(): Uint8Array {
+    return (this.#views ?? this.#look()).u8;
+  }
+
+  get i32(): Int32Array {
+    return (this.#views ?? this.#look()).i32;
+  }
+
+  get u32(): Uint32Array {
+    return (this.#views ?? this.#look()).u32;
+  }
+
+  get f32(): Float32Array {
+    return (this.#views ?? this.#look()).f32;
+  }
+
+  get f64(): Float64Array {
+    return (this.#views ?? this.#look()).f64;
+  }
+
+  /** Whether a buffer is this memory, at its present size or an earlier one. */
+  owns(buffer: ArrayBufferLike): boolean {
+    return buffer === this.#views?.buffer || this.#buffers.has(buffer);
+  }
+
+  footprint(bytes: number): number {
+    return roundUp(bytes || 1, 16);
+  }
+
+  room(): number {
+    return this.#ranges?.freeBytes ?? this.maxBytes;
+  }
+
+  allocate(bytes: number, alignment: number): Span | string {
+    if (bytes > this.maxBytes) return 'the shared space is one WebAssembly memory, which holds at most 4 GiB';
+    const memory = this.memory;
+    const ranges = this.#ranges as FreeRanges;
+    const piece = ranges.take(this.footprint(bytes), alignment);
+    if (!piece) {
+      const [size, largest] = [this.#pages * PAGE, ranges.largest()].map(formatBytes);
+      return `the shared space holds at most ${size}, and its largest free range is ${largest}`;
+    }
+    if (this.#cover(memory, piece.offset + piece.bytes)) return piece;
+    ranges.give(piece);
+    return 'the JavaScript engine refused to grow the WebAssembly memory';
+  }
+
+  free(span: Span): void {
+    this.#ranges?.give(span as Piece);
+  }
+
+  resize(span: Span, bytes: number): boolean {
+    const before = span.bytes;
+    if (!this.#ranges?.resize(span as Piece, this.footprint(bytes))) return false;
+    if (this.#cover(this.memory, span.offset + span.bytes)) return true;
+    this.#ranges.resize(span as Piece, before);
+    return false;
+  }
+
+  /** Memory for the library's own use, outside statistics, budgets and leak reports. It is not zeroed. */
+  reserve(bytes: number, alignment = 16): Span {
+    const span = this.allocate(bytes, Math.max(alignment, 16));
+    if (typeof span !== 'string') return span;
+    throw new OutOfMemoryError(
+      `Cannot reserve ${exactBytes(bytes)} of working memory: ${span}. Free or release some shared memory.`,
+      { space: 'shared', requested: bytes },
+    );
+  }
+
+  unreserve(span: Span): void {
+    this.free(span);
+  }
+
+  /** Lets go of the memory, whose address space is scarce. Users' views keep it alive for as long as they last. */
+  dispose(): void {
+    this.#memory = undefined;
+    this.#views = undefined;
+    this.#ranges = undefined;
+  }
+
+  #create(): WebAssembly.Memory {
+    let made = largestMemory(true, MAX_PAGES);
+    // An engine without threads ignores `shared` instead of refusing it.
+    this.#isShared = made !== undefined && !(made.memory.buffer instanceof ArrayBuffer);
+    if (!this.#isShared) {
+      const workingPages = 256;
+      const pages = this.#budget === undefined ? UNSHARED_PAGES : Math.ceil(this.#budget / PAGE) + workingPages;
+      made = largestMemory(false, Math.min(pages, MAX_PAGES - 1));
+    }
+    if (!made) {
+      throw new OutOfMemoryError(
+        'Cannot make the WebAssembly memory of the shared space: the process is out of address space, or has no ' +
+          'WebAssembly. Dispose of the managers that you no longer use.',
+        { space: 'shared' },
+      );
+    }
+    this.#pages = made.pages;
+    this.#memory = made.memory;
+    this.#ranges = new FreeRanges();
+    this.#ranges.add({ memory: this, offset: MARGIN, bytes: Math.min(made.pages, MAX_PAGES - 1) * PAGE - 2 * MARGIN });
+    return made.memory;
+  }
+
+  /** Grows the memory until it reaches past `end`. */
+  #cover(memory: WebAssembly.Memory, end: number): boolean {
+    const size = this.buffer.byteLength;
+    if (end + MARGIN <= size) return true;
+    const pages = size / PAGE;
+    const needed = Math.ceil((end + MARGIN) / PAGE) - pages;
+    const generous = Math.min(pages, MAX_STEP_PAGES, Math.min(this.#pages, MAX_PAGES - 1) - pages);
+    for (const step of [Math.max(needed, generous), needed]) {
+      try {
+        memory.grow(step);
+        this.#look();
+        return true;
+      } catch {
+        // The smaller step may still fit.
+      }
+    }
+    return false;
+  }
+
+  #look(): Views {
+    const buffer = this.memory.buffer;
+    this.#buffers.add(buffer);
+    this.#views = {
+      buffer,
+      u8: new Uint8Array(buffer),
+      i32: new Int32Array(buffer),
+      u32: new Uint32Array(buffer),
+      f32: new Float32Array(buffer),
+      f64: new Float64Array(buffer),
+    };
+    return this.#views;
+  }
+}

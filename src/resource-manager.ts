@@ -1,0 +1,178 @@
+// The public face of a Runtime: allocators, copies, introspection and events.
+
+import { checkLabel, checkOptions } from '../resources/checks.ts';
+import type { ManagerEvents } from '../resources/events.ts';
+import { describeValue } from '../resources/format.ts';
+import type { GpuOptions } from '../resources/gpu/context.ts';
+import type { TypedArray } from '../resources/memory.ts';
+import { type Allocation, allocationOf } from '../strategies/allocation.ts';
+import type { Allocator } from '../strategies/allocator.ts';
+import type { CopyOptions, FillOptions } from '../strategies/operations.ts';
+import { isArrayBuffer, isGpuBuffer } from '../strategies/registered.ts';
+import { type ManagerOptions, Runtime } from '../strategies/runtime.ts';
+import type { Strategy } from '../strategies/strategy.ts';
+import { writeReport } from './report.ts';
+import { type Snapshot, takeSnapshot } from './snapshot.ts';
+
+/** `Symbol.asyncDispose`, or the key that compilers use for `await using` where the engine has none. */
+const ASYNC_DISPOSE: typeof Symbol.asyncDispose =
+  Symbol.asyncDispose ?? /* @__PURE__ */ (Symbol.for('Symbol.asyncDispose') as never);
+
+let defaultManager: ResourceManager | undefined;
+
+/** Owns memory in every space, with the allocators over it and the GPU device and threads that work on it. */
+export class ResourceManager {
+  readonly #runtime: Runtime;
+
+  /** A manager of its own, apart from the default. Nothing is started until it is used. */
+  constructor(options?: ManagerOptions) {
+    this.#runtime = new Runtime(options);
+  }
+
+  /** The default manager, which managed arrays and launches use unless given another. A new one follows `dispose`. */
+  static getInstance(): ResourceManager {
+    defaultManager ??= new ResourceManager();
+    return defaultManager;
+  }
+
+  /** @internal */
+  static runtimeOf(manager: ResourceManager): Runtime {
+    if (typeof manager === 'object' && manager !== null && #runtime in manager) return manager.#runtime;
+    throw new TypeError(`manager must be a ResourceManager, not ${describeValue(manager)}.`);
+  }
+
+  /** Gets a GPU device, or takes yours, and resolves to it. After a device loss it gets a new one. */
+  async enableGpu(options: GpuOptions = {}): Promise<GPUDevice> {
+    checkOptions(options, 'enableGpu', ['device', 'powerPreference']);
+    return (await this.#open().gpu.enable(options)).device;
+  }
+
+  /** The GPU device in use, for your own pipelines. Undefined before `enableGpu` and after a loss. */
+  get device(): GPUDevice | undefined {
+    return this.#runtime.gpu.current?.device;
+  }
+
+  /**
+   * In Node, adds the `file` space: temporary files in a new folder under `directory`, by default the system's.
+   * They are removed at `dispose` or at exit. The space is ready on return.
+   */
+  async enableFile(options: { readonly directory?: string } = {}): Promise<void> {
+    checkOptions(options, 'enableFile', ['directory']);
+    const { directory } = options;
+    if (directory !== undefined && typeof directory !== 'string') {
+      throw new TypeError(`directory must be a path, not ${describeValue(directory)}.`);
+    }
+    this.#runtime.enableFile(directory);
+  }
+
+  /** Stacks a new allocator on `parent`. With no strategy it is a share of the parent, with statistics of its own. */
+  makeAllocator(name: string, parent: string | Allocator, strategy?: Strategy): Allocator {
+    return this.#runtime.makeAllocator(name, parent, strategy);
+  }
+
+  /** The allocator of that name. `'host'`, `'shared'`, `'gpu'` and `'file'` are the raw resources. */
+  getAllocator(name: string): Allocator {
+    return this.#runtime.allocator(name);
+  }
+
+  /** Whether an allocator has that name: for packages that share a pool, and whichever comes first makes it. */
+  hasAllocator(name: string): boolean {
+    return this.#runtime.allocators.has(name);
+  }
+
+  /** Makes your own buffer known, for `findAllocation`, reports and copies. `free()` only forgets it. */
+  register(buffer: ArrayBufferLike | GPUBuffer, options: { readonly label?: string } = {}): Allocation {
+    checkOptions(options, 'register', ['label']);
+    return this.#open().registered.add(buffer, checkLabel(options.label));
+  }
+
+  /** The live allocation that holds all of an array, buffer or binding, or undefined. */
+  findAllocation(target: ArrayBufferView | ArrayBufferLike | GPUBuffer | GPUBufferBinding): Allocation | undefined {
+    const runtime = this.#runtime;
+    if (ArrayBuffer.isView(target)) {
+      const maker = allocationOf(target);
+      if (!maker) return runtime.find(runtime.spanOf(target));
+      return maker.live && maker.allocator.registry === runtime ? maker : undefined;
+    }
+    if (isArrayBuffer(target)) return runtime.find(runtime.spanOf(new DataView(target)));
+    const {
+      buffer,
+      offset = 0,
+      size,
+    }: Partial<GPUBufferBinding> = isGpuBuffer(target) ? { buffer: target } : { ...target };
+    if (!isGpuBuffer(buffer)) {
+      throw new TypeError(`findAllocation takes a typed array, a buffer or a binding, not ${describeValue(target)}.`);
+    }
+    const memory = runtime.gpu.current?.wrap(buffer);
+    // A binding is rounded up to whole words, and is never empty.
+    return memory && runtime.find({ memory, offset, bytes: Math.max((size ?? buffer.size - offset) - 4, 0) });
+  }
+
+  /** Copies bytes between allocations or typed arrays in any spaces. The two ranges may overlap. */
+  async copy(dst: Allocation | TypedArray, src: Allocation | TypedArray, options: CopyOptions = {}): Promise<void> {
+    await this.#open().operations.copy(dst, src, options);
+  }
+
+  /** Sets every byte, or some of them, to `byte` (0 to 255). */
+  async fill(dst: Allocation | TypedArray, byte: number, options: FillOptions = {}): Promise<void> {
+    await this.#open().operations.fill(dst, byte, options);
+  }
+
+  /** Changes an allocation's size, in place if it can, and keeps its data. The old handle is dead unless this fails. */
+  async reallocate(allocation: Allocation, bytes: number): Promise<Allocation> {
+    return this.#open().operations.reallocate(allocation, bytes);
+  }
+
+  /** Moves an allocation's data to another allocator. The old handle is dead unless this fails. */
+  async move(allocation: Allocation, to: string | Allocator): Promise<Allocation> {
+    return this.#runtime.operations.move(allocation, this.#runtime.allocator(to));
+  }
+
+  /** Resolves when every launch and copy called so far has finished. */
+  synchronize(): Promise<void> {
+    return this.#runtime.synchronize();
+  }
+
+  /** The spaces, allocators, managed arrays and transfers, as plain data. */
+  snapshot(): Snapshot {
+    return takeSnapshot(this.#runtime);
+  }
+
+  /** The snapshot as tables for a person. */
+  report(): string {
+    return writeReport(this.#runtime);
+  }
+
+  /** Adds a listener. It is called synchronously, and what it throws becomes a `warning`. */
+  on<K extends keyof ManagerEvents>(name: K, listener: (event: ManagerEvents[K]) => void): this {
+    this.#runtime.events.on(name, listener);
+    return this;
+  }
+
+  /** Removes a listener. */
+  off<K extends keyof ManagerEvents>(name: K, listener: (event: ManagerEvents[K]) => void): this {
+    this.#runtime.events.off(name, listener);
+    return this;
+  }
+
+  /** Finishes pending work, emits `leak` for each live allocation, and frees all memory, threads and files. */
+  dispose(): Promise<void> {
+    if (defaultManager === this) defaultManager = undefined;
+    return this.#runtime.dispose();
+  }
+
+  /** Disposes of it at the end of an `await using` block. */
+  [ASYNC_DISPOSE](): Promise<void> {
+    return this.dispose();
+  }
+
+  #open(): Runtime {
+    this.#runtime.assertOpen();
+    return this.#runtime;
+  }
+}
+
+/** The inside of a manager, or of the default one. */
+export function runtimeOf(manager: ResourceManager = ResourceManager.getInstance()): Runtime {
+  return ResourceManager.runtimeOf(manager);
+}

@@ -1,0 +1,79 @@
+// A manager's state as plain data.
+
+import type { SpaceName } from '../resources/memory.ts';
+import type { TransferTotal } from '../resources/transfers.ts';
+import type { Allocator } from '../strategies/allocator.ts';
+import type { Runtime } from '../strategies/runtime.ts';
+import type { AllocatorStats } from '../strategies/statistics.ts';
+
+/** One allocator in a snapshot. */
+export interface AllocatorSnapshot extends AllocatorStats {
+  readonly name: string;
+  readonly space: SpaceName;
+  /** The parent's name, or null for a raw resource. */
+  readonly parent: string | null;
+  /** The strategy's name: `'resource'` for a raw resource, and `'share'` for an allocator made without one. */
+  readonly strategy: string;
+}
+
+/** One space in a snapshot. Nothing is counted twice, however the pools are stacked. */
+export interface SpaceSnapshot {
+  readonly space: SpaceName;
+  /** The live bytes that users asked for. */
+  readonly currentSize: number;
+  /** The bytes taken from the system. */
+  readonly actualSize: number;
+  readonly budget: number | null;
+}
+
+/** One managed array in a snapshot. */
+export interface ArraySnapshot {
+  readonly label?: string | undefined;
+  readonly type: string;
+  readonly length: number;
+  readonly bytes: number;
+  readonly validIn: readonly SpaceName[];
+}
+
+/** What `rm.snapshot()` returns. It survives `JSON.stringify` and `structuredClone`. */
+export interface Snapshot {
+  readonly spaces: SpaceSnapshot[];
+  /** Each parent comes just before the allocators stacked on it. */
+  readonly allocators: AllocatorSnapshot[];
+  readonly arrays: ArraySnapshot[];
+  /** One entry for each direction in which data has moved. Copies within a space are not transfers. */
+  readonly transfers: TransferTotal[];
+  /** The current device, or null. */
+  readonly gpu: { readonly description: string; readonly isFallbackAdapter: boolean } | null;
+}
+
+function describeAllocator(allocator: Allocator): AllocatorSnapshot {
+  const { name, space, parent, strategy } = allocator;
+  return { name, space, parent: parent?.name ?? null, strategy: strategy.name, ...allocator.stats() };
+}
+
+function describeSpace(resource: Allocator): SpaceSnapshot {
+  // What a stacked allocator holds is also in its parent's `currentSize`.
+  const currentSize = resource
+    .family()
+    .reduce((sum, member) => sum + member.stats().currentSize - (member.parent ? member.actualSize : 0), 0);
+  const { space, actualSize, budget } = resource;
+  return { space, currentSize, actualSize, budget: budget === Infinity ? null : budget };
+}
+
+/** Takes a snapshot, with what each part adds to it. */
+export function takeSnapshot(runtime: Runtime): Snapshot {
+  const resources = [...runtime.allocators.values()].filter((allocator) => !allocator.parent);
+  const device = runtime.gpu.current;
+  const snapshot: Snapshot = {
+    spaces: resources.map(describeSpace),
+    allocators: [...resources, ...runtime.registered.allocators()]
+      .flatMap((root) => root.family())
+      .map(describeAllocator),
+    arrays: [],
+    transfers: runtime.transfers.totals(),
+    gpu: device ? { description: device.description, isFallbackAdapter: device.isFallbackAdapter } : null,
+  };
+  for (const part of runtime.parts.values()) Object.assign(snapshot, part.snapshot?.());
+  return snapshot;
+}

@@ -1,0 +1,216 @@
+// The general pool: ranges of any size, cut from blocks that it takes from its parent as it grows.
+
+import { checkCount, checkOptions } from '../resources/checks.ts';
+import { type Arena, FreeRanges, type Piece } from '../resources/free-ranges.ts';
+import { roundUp, type Span } from '../resources/memory.ts';
+import { type CoalesceHeuristic, coalesceTest, type PoolState } from './coalescing.ts';
+import type { Heap, HeapStats, MemoryRange, Strategy, StrategyParent, UsageOption } from './strategy.ts';
+
+const FIRST_BLOCK_BYTES = 2 ** 16;
+/** A pool doubles up to this size. After that it grows by a fraction, so that it holds little more than it needs. */
+const DOUBLING_BYTES = 2 ** 20;
+const GROWTH_DIVISOR = 12;
+/** Growth stops at WebGPU's default limit on one binding. A larger request gets a block of its own size. */
+const LARGEST_STEP_BYTES = 2 ** 27;
+
+/** Options of `dynamicPool`. A request that is larger than a block gets a block of its own size. */
+export interface DynamicPoolOptions extends UsageOption {
+  /** The size of the first block. The default is 64 KiB. */
+  readonly firstBlockBytes?: number;
+  /** The size of each later block. By default they grow with the pool. */
+  readonly nextBlockBytes?: number;
+  /** By default the pool coalesces only when it has to grow anyway. */
+  readonly coalesce?: CoalesceHeuristic;
+}
+
+/** The bookkeeping of `dynamicPool`. */
+export class DynamicHeap implements Heap {
+  readonly #parent: StrategyParent;
+  readonly #options: DynamicPoolOptions;
+  readonly #shouldCoalesce: ((state: PoolState) => boolean) | undefined;
+  readonly #ranges = new FreeRanges();
+  readonly #granule: number;
+  #held = 0;
+  /** The largest alignment that a block was made for. Merged blocks keep it, or that request would miss again. */
+  #blockAlignment = 1;
+  #heuristicIsDue = false;
+
+  constructor(parent: StrategyParent, options: DynamicPoolOptions) {
+    this.#parent = parent;
+    this.#options = options;
+    this.#shouldCoalesce = coalesceTest(options.coalesce);
+    this.#granule = parent.alignment;
+  }
+
+  allocate(bytes: number, alignment: number): MemoryRange | undefined {
+    const size = roundUp(bytes || 1, this.#granule);
+    if (this.#heuristicIsDue) this.#consultHeuristic(size);
+    return this.#ranges.take(size, alignment) ?? this.#grow(size, alignment);
+  }
+
+  free(range: MemoryRange): void {
+    const { arena } = range as Piece;
+    this.#ranges.give(range as Piece);
+    if (arena.used > 0) return;
+    if (arena.closed) this.#drop(arena);
+    else if (this.#shouldCoalesce) this.#heuristicIsDue = this.#ranges.idleArenas > 1;
+  }
+
+  resize(range: MemoryRange, bytes: number): boolean {
+    return this.#ranges.resize(range as Piece, roundUp(bytes || 1, this.#granule));
+  }
+
+  release(): void {
+    for (const arena of this.#idle()) this.#drop(arena);
+  }
+
+  coalesce(): void {
+    const mergeable = this.#mergeable();
+    if (mergeable.length < 2) return;
+    const bytes = this.#dropAll(mergeable);
+    this.#addBlock(bytes, this.#granule, this.#blockAlignment);
+  }
+
+  discard(failed: (block: MemoryRange) => boolean): void {
+    for (const arena of this.#ranges.arenas) {
+      if (arena.closed || !failed(arena.span)) continue;
+      if (arena.used === 0) this.#drop(arena);
+      else this.#ranges.close(arena);
+    }
+  }
+
+  stats(): HeapStats {
+    const ranges = this.#ranges;
+    return { freeBytes: ranges.freeBytes, largestFreeBlock: ranges.largest(), releasableSize: ranges.idleBytes };
+  }
+
+  room(freed: number): number {
+    const ranges = this.#ranges;
+    if (freed === 0) return Math.max(ranges.largest(), this.#parent.room(ranges.idleBytes));
+    // Where the freed bytes lie is not known, so they might join every free range there is.
+    return Math.max(ranges.freeBytes + freed, this.#parent.room(ranges.freeBytes + freed));
+  }
+
+  /** What `release` would give back if these ranges were freed first. */
+  releasableWithout(ranges: readonly MemoryRange[]): number {
+    const counts = new Map<Arena, number>();
+    for (const { arena } of ranges as Piece[]) counts.set(arena, (counts.get(arena) ?? 0) + 1);
+    let bytes = this.#ranges.idleBytes;
+    for (const [arena, count] of counts) if (count === arena.used) bytes += arena.span.bytes;
+    return bytes;
+  }
+
+  #consultHeuristic(size: number): void {
+    const { idleArenas, idleBytes, arenas } = this.#ranges;
+    this.#heuristicIsDue = false;
+    // A request that is going to be refused must leave the blocks as they are.
+    if (size > idleBytes && !this.#couldGet(size)) return;
+    const state = {
+      actualSize: this.#held,
+      blocks: arenas.size,
+      releasableSize: idleBytes,
+      releasableBlocks: idleArenas,
+    };
+    if (this.#shouldCoalesce?.(state)) this.coalesce();
+  }
+
+  #couldGet(size: number): boolean {
+    return size <= this.#parent.maxBytes && size <= this.#parent.room(this.#ranges.idleBytes);
+  }
+
+  #grow(size: number, alignment: number): Piece | undefined {
+    const blockAlignment = Math.max(alignment, this.#granule);
+    let added: boolean;
+    if (this.#couldGet(size)) {
+      // No unused block can hold this request. Trading them in for the new one keeps a pool whose requests get
+      // ever larger from hoarding each size that it has seen.
+      const step = this.#nextBlockBytes();
+      const traded = this.#options.coalesce === false ? 0 : this.#dropAll(this.#mergeable());
+      const merged = traded > 0 ? Math.max(blockAlignment, this.#blockAlignment) : blockAlignment;
+      added = this.#addBlock(Math.max(size, step, traded), size, merged);
+      if (!added && (traded > 0 || this.#ranges.idleArenas > 0)) {
+        this.release();
+        added = this.#addBlock(size, size, blockAlignment);
+      }
+    } else {
+      // The parent is still asked, so that the error has its reason.
+      added = this.#addBlock(size, size, blockAlignment);
+    }
+    if (!added) return undefined;
+    this.#blockAlignment = Math.max(this.#blockAlignment, blockAlignment);
+    return this.#ranges.take(size, alignment);
+  }
+
+  #nextBlockBytes(): number {
+    const { firstBlockBytes = FIRST_BLOCK_BYTES, nextBlockBytes } = this.#options;
+    if (this.#held === 0) return firstBlockBytes;
+    const step = Math.max(Math.min(this.#held, DOUBLING_BYTES), Math.floor(this.#held / GROWTH_DIVISOR));
+    return nextBlockBytes ?? Math.min(step, LARGEST_STEP_BYTES);
+  }
+
+  /** Takes a block of `preferred` bytes, halving that down to `least` while the parent refuses. */
+  #addBlock(preferred: number, least: number, alignment: number): boolean {
+    const parent = this.#parent;
+    const most = Math.min(parent.maxBytes, parent.room());
+    for (let bytes = roundUp(preferred, this.#granule); ; ) {
+      const block = bytes <= most || bytes === least ? parent.allocate(bytes, alignment) : undefined;
+      if (block) {
+        this.#ranges.add(block as Span);
+        this.#held += bytes;
+        return true;
+      }
+      if (bytes === least) return false;
+      bytes = Math.max(least, roundUp(Math.floor(bytes / 2), this.#granule));
+    }
+  }
+
+  #idle(): Arena[] {
+    return this.#ranges.idleArenas === 0 ? [] : [...this.#ranges.arenas].filter((arena) => arena.used === 0);
+  }
+
+  /** The unused blocks, smallest first, that one new block can replace. None if the parent would not reuse them. */
+  #mergeable(): Arena[] {
+    const parent = this.#parent;
+    const { idleBytes } = this.#ranges;
+    const room = parent.room();
+    if (idleBytes === 0 || (room < Number.POSITIVE_INFINITY && parent.room(idleBytes) <= room)) return [];
+    let total = 0;
+    return this.#idle()
+      .sort((a, b) => a.span.bytes - b.span.bytes)
+      .filter((arena) => {
+        total += arena.span.bytes;
+        return total <= parent.maxBytes;
+      });
+  }
+
+  #dropAll(arenas: readonly Arena[]): number {
+    const before = this.#held;
+    for (const arena of arenas) this.#drop(arena);
+    return before - this.#held;
+  }
+
+  #drop(arena: Arena): void {
+    this.#ranges.remove(arena);
+    this.#held -= arena.span.bytes;
+    this.#parent.free(arena.span);
+  }
+}
+
+/** Checks the options of a dynamic pool, and returns a copy that the caller cannot change. */
+export function checkPoolOptions<T extends DynamicPoolOptions>(options: T, what: string, more: string[] = []): T {
+  checkOptions(options, what, ['firstBlockBytes', 'nextBlockBytes', 'coalesce', 'usage', ...more]);
+  for (const name of ['firstBlockBytes', 'nextBlockBytes'] as const) checkCount(options[name] ?? 1, name, 1);
+  coalesceTest(options.coalesce);
+  return { ...options };
+}
+
+/** A pool for requests of any size. Allocating and freeing take constant time, and free neighbours merge. */
+export function dynamicPool(options: DynamicPoolOptions = {}): Strategy {
+  const checked = checkPoolOptions(options, 'dynamicPool');
+  return {
+    name: 'dynamicPool',
+    options: { ...checked },
+    usage: checked.usage,
+    create: (parent) => new DynamicHeap(parent, checked),
+  };
+}

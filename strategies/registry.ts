@@ -1,0 +1,89 @@
+// What one manager's allocators have in common: their names, their events and the last refusal.
+
+import { MemferryError, OutOfMemoryError } from '../resources/errors.ts';
+import { Events } from '../resources/events.ts';
+import { describeValue, exactBytes, formatBytes } from '../resources/format.ts';
+import type { SpaceName } from '../resources/memory.ts';
+import { Transfers } from '../resources/transfers.ts';
+import type { Allocation } from './allocation.ts';
+import type { Allocator } from './allocator.ts';
+
+/** How many live allocations an `OutOfMemoryError` lists. */
+const LARGEST_LISTED = 5;
+
+/**
+ * Sees everything that allocators do, in order, including the blocks that pools take from their parents
+ * (those have a `holder`). It must not throw or allocate.
+ */
+export interface AllocatorObserver {
+  /** A user's allocation is seen after the blocks that were taken for it. */
+  allocated?(allocation: Allocation): void;
+  /** Seen before the range goes back, which is later if it is pinned. `allocation.ending` says why. */
+  freed?(allocation: Allocation): void;
+  /** In place. For a user's allocation `after` is a new handle; for a block it is the same one. */
+  resized?(before: Allocation, after: Allocation, oldBytes: number): void;
+  /** `create` is seen once the allocator exists, the others before their effects. */
+  called?(allocator: Allocator, call: 'create' | 'release' | 'coalesce' | 'reset' | 'destroy' | 'deviceLost'): void;
+}
+
+/** Why a request was refused, by the allocator that refused it. */
+export interface Refusal {
+  readonly allocator: Allocator;
+  readonly reason: string;
+  readonly limit: number | undefined;
+}
+
+/** A family of allocators. It needs no real memory, so strategies can be run over any `Space`. */
+export class Registry {
+  readonly events = new Events();
+  readonly transfers = new Transfers(this.events);
+  /** By name, parents before their children. */
+  readonly allocators = new Map<string, Allocator>();
+  readonly observers: AllocatorObserver[] = [];
+  refusal: Refusal | undefined;
+  nextId = 1;
+  disposed = false;
+
+  assertOpen(): void {
+    if (this.disposed) throw new MemferryError('DISPOSED', 'The manager has been disposed of. Make a new one.');
+  }
+
+  /** Tries to free memory for a refused request. True if something was freed. */
+  reclaim(_space: SpaceName, _bytes: number): boolean {
+    return false;
+  }
+
+  /** The error for the request that `asked` has just refused. */
+  outOfMemory(asked: Allocator, bytes: number): OutOfMemoryError {
+    const { allocator, reason, limit } = this.refusal ?? { allocator: asked, reason: 'its strategy refused' };
+    const { currentSize: used, allocationCount } = allocator.stats();
+    const largest: Allocation[] = [];
+    for (const member of allocator.family()) {
+      member.live.forEach((allocation) => {
+        if (allocation.holder || allocation.bytes <= (largest[LARGEST_LISTED - 1]?.bytes ?? -1)) return;
+        largest.push(allocation);
+        largest.sort((a, b) => b.bytes - a.bytes).splice(LARGEST_LISTED);
+      });
+    }
+    const cap = limit === undefined ? '' : `, and its limit is ${exactBytes(limit)}`;
+    const message = [
+      `Cannot allocate ${exactBytes(bytes)} from ${describeValue(asked.name)} in the ${asked.space} space` +
+        `${allocator === asked ? '' : `, because ${describeValue(allocator.name)} refused`}: ${reason}.`,
+      `${describeValue(allocator.name)} has ${exactBytes(used)} in use in ${allocationCount} allocations${cap}.`,
+      ...(largest.length > 0 ? ['The largest live allocations:'] : []),
+      ...largest.map(
+        ({ bytes, label, allocator }) =>
+          `  ${formatBytes(bytes)} ${label === undefined ? '(no label)' : describeValue(label)} from ${describeValue(allocator.name)}`,
+      ),
+      `Free some, call release() on pools, ${limit === undefined ? 'or ask for less' : 'or raise the limit'}.`,
+    ].join('\n');
+    return new OutOfMemoryError(message, {
+      space: asked.space,
+      requested: bytes,
+      allocator: asked.name,
+      used,
+      limit,
+      largest: largest.map(({ bytes, label, allocator }) => ({ bytes, label, allocator: allocator.name })),
+    });
+  }
+}
