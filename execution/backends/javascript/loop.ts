@@ -1,0 +1,73 @@
+// A body, its arguments and its domain, ready to run in whole or in blocks.
+
+import { KernelError } from '../../../resources/errors.ts';
+import type { Domain } from '../../compiler/plan.ts';
+import type { AnyFunction, Signature, TeamSignature } from '../../compiler/program.ts';
+import { SequentialTeam } from '../../team.ts';
+import { accumulatorFor } from './accumulators.ts';
+import type { Guard } from './guard.ts';
+import type { ScriptReduced } from './job.ts';
+import { type RowContext, rowFor } from './rows.ts';
+import { indexOrder, walk, walkAll } from './traverse.ts';
+
+/** Everything that one run of a body needs. */
+export interface Loop {
+  readonly body: AnyFunction;
+  readonly args: object;
+  readonly signature: Signature;
+  readonly domain: Domain;
+  readonly list: Int32Array | undefined;
+  /** Stands for the body's source and signature together: loops with one owner share optimised code. */
+  readonly owner: object;
+}
+
+/** Turns the body of a `launch` into one that takes a team's coordinates. Adds the scratch arrays to `args`. */
+export function teamBody(
+  body: AnyFunction,
+  args: object,
+  { rank, team: shape }: Signature,
+  guard: Guard | undefined,
+): AnyFunction {
+  const { teams, threads, scratch } = shape as TeamSignature;
+  const team = new SequentialTeam(teams, threads);
+  const bytes = scratch.map(({ name, type, length }) => {
+    const array = new type(length);
+    const value = guard === undefined ? array : guard.admit(array, name);
+    if (!Reflect.defineProperty(args, name, { value, enumerable: true })) {
+      throw new KernelError(`The scratch array '${name}' cannot be added to the arguments. Give it another name.`);
+    }
+    return new Uint8Array(array.buffer);
+  });
+  return (x: number, y: number, z: number) => {
+    for (const array of bytes) array.fill(0);
+    team.moveTo(x, rank > 1 ? y : 0, rank > 2 ? z : 0);
+    return body(team, args);
+  };
+}
+
+/** A custom reducer need not commute, so it sees its values in index order whatever the loop order. */
+function orderFor({ domain, signature }: Loop): Domain {
+  if (domain.kind === 'list' || !signature.reductions.some(({ op }) => op === 'custom')) return domain;
+  return { kind: 'box', axes: domain.axes, order: domain.axes.map((_, axis) => axis) };
+}
+
+/** Runs the iterations at positions [first, end) of the loop order, or all of them, and gives their reductions. */
+export function runLoop(loop: Loop, part?: { readonly first: number; readonly end: number }): ScriptReduced[] {
+  const { body, args, list, signature } = loop;
+  const { reductions } = signature;
+  const domain = orderFor(loop);
+  const precedes = indexOrder(domain, list);
+  const context: RowContext = {
+    body,
+    args,
+    at: domain.kind === 'list' ? [0] : domain.axes.map(() => 0),
+    list: domain.kind === 'list' ? list : undefined,
+    accumulators: reductions.map((reduction) => accumulatorFor(reduction, precedes)),
+    keys: reductions[0]?.key === undefined ? [] : reductions.map(({ key }) => key as string),
+  };
+  const inner = domain.kind === 'list' ? 0 : domain.order[domain.order.length - 1];
+  const row = rowFor(signature.team === undefined ? loop.owner : undefined, context, inner);
+  if (part === undefined) walkAll(domain, row, context);
+  else walk(domain, part.first, part.end, row, context);
+  return context.accumulators.map((accumulator) => accumulator.result());
+}

@@ -1,0 +1,124 @@
+// A body rebuilt from its source, on a worker or on the calling thread. The worker's program includes this, so it
+// imports no parser.
+
+import type { PortableArguments } from '../../compiler/frontend/portable.ts';
+import { reviveArguments } from '../../compiler/frontend/revive.ts';
+import type { Domain } from '../../compiler/plan.ts';
+import type { AnyFunction, ReductionSignature, Signature } from '../../compiler/program.ts';
+import { caught, checkedAtomic, checkedAtomics, Guard, outside, wholeBuffer } from './guard.ts';
+import type { ScriptJob, ScriptReduced } from './job.ts';
+import { type Loop, runLoop, teamBody } from './loop.ts';
+import { sizeOf } from './traverse.ts';
+
+/** A `Signature` with source for its functions and empty arrays for its array types. */
+export interface RemoteSignature {
+  readonly rank: number;
+  readonly reductions: readonly (Omit<ReductionSignature, 'custom'> & { identity?: unknown; combine?: string })[];
+  readonly team?: {
+    readonly threads: readonly number[];
+    readonly teams: readonly number[];
+    readonly scratch: readonly { readonly name: string; readonly sample: ArrayBufferView; readonly length: number }[];
+  };
+}
+
+/** A `ScriptJob` as data that can be posted. */
+export interface RemoteScript {
+  readonly body: string;
+  readonly signature: RemoteSignature;
+  readonly args: PortableArguments;
+  /** What `instrument` made of each function's source; undefined if arrays need checking proxies instead. */
+  readonly checked: ReadonlyMap<string, string> | undefined;
+  readonly arrays: ScriptJob['arrays'];
+  readonly names: readonly string[];
+  readonly domain: Domain;
+  readonly list: Int32Array | undefined;
+  /** The split depends on the domain alone, so results do not depend on who runs the blocks. */
+  readonly blocks: number;
+  readonly iterationsPerBlock: number;
+}
+
+/** The reductions of some blocks, by block. */
+export type Partials = Map<number, ScriptReduced[]>;
+
+const MAX_CACHED = 256;
+const functions = /* @__PURE__ */ new Map<string, AnyFunction>();
+const owners = /* @__PURE__ */ new Map<string, object>();
+
+/** Looks a key up in a cache that forgets its oldest entry when it is full. */
+export function cached<T>(cache: Map<string, T>, key: string, make: () => T): T {
+  if (!cache.has(key)) {
+    if (cache.size >= MAX_CACHED) cache.delete(cache.keys().next().value as string);
+    cache.set(key, make());
+  }
+  return cache.get(key) as T;
+}
+
+function reviveSignature({ rank, reductions, team }: RemoteSignature, evaluate: (source: string) => AnyFunction) {
+  return {
+    rank,
+    reductions: reductions.map(({ key, op, identity, combine }) => ({
+      key,
+      op,
+      custom: combine === undefined ? undefined : { identity, combine: evaluate(combine) },
+    })),
+    team: team && {
+      ...team,
+      scratch: team.scratch.map(({ name, sample, length }) => ({ name, length, type: sample.constructor as never })),
+    },
+  } satisfies Signature;
+}
+
+/** Rebuilds a script on this thread. Its loop must run under the guard. */
+export function revive(script: RemoteScript): { loop: Loop; guard: Guard } {
+  const { checked, domain, list, names } = script;
+  const guard = new Guard(checked === undefined);
+  const evaluate = (source: string) => {
+    const text = checked?.get(source) ?? `'use strict'; return ${source}`;
+    return cached(functions, text, () => new Function(text)(outside, caught, wholeBuffer, checkedAtomics()));
+  };
+  const arrays = script.arrays.map((array, slot) => guard.admit(array, names[slot]));
+  const args = reviveArguments(script.args, arrays as never, evaluate, { checked: true, atomic: checkedAtomic() });
+  const signature = reviveSignature(script.signature, evaluate);
+  const own = evaluate(script.body);
+  const body = signature.team === undefined ? own : teamBody(own, args, signature, guard);
+  const shape = JSON.stringify([signature.rank, signature.reductions.map(({ key, op }) => [key, op])]);
+  const owner = cached(owners, shape + script.body, () => ({}));
+  return { loop: { body, args, signature, domain, list, owner }, guard };
+}
+
+/** Runs blocks of the script that a worker was last sent, and keeps their reductions. */
+export class ScriptRunner {
+  #script: RemoteScript | undefined;
+  #revived: ReturnType<typeof revive> | undefined;
+  #partials: Partials | undefined;
+
+  /** Replaces the script. It is rebuilt by the first `run`, where a failure can be reported. */
+  load(script: RemoteScript): void {
+    this.#script = script;
+    this.#revived = undefined;
+    this.#partials = undefined;
+  }
+
+  /** Runs blocks [first, end). It has the shape of a compiled kernel, but throws for a fault. */
+  readonly run = (_parameters: number, first: number, end: number): number => {
+    const script = this.#script as RemoteScript;
+    this.#revived ??= revive(script);
+    const { loop, guard } = this.#revived;
+    const size = script.iterationsPerBlock;
+    for (let block = first; block < end; block++) {
+      const part = { first: block * size, end: Math.min((block + 1) * size, sizeOf(script.domain)) };
+      const reduced = guard.watch(() => runLoop(loop, part));
+      if (reduced.length === 0) continue;
+      this.#partials ??= new Map();
+      this.#partials.set(block, reduced);
+    }
+    return 0;
+  };
+
+  /** The reductions of the blocks run since the last call, if there are any. */
+  take(): Partials | undefined {
+    const partials = this.#partials;
+    this.#partials = undefined;
+    return partials;
+  }
+}

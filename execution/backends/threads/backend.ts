@@ -1,0 +1,94 @@
+// The `threads` back end: compiled kernels, and bodies that stay JavaScript, on a standing team of workers.
+
+import type { Runtime } from '../../../strategies/runtime.ts';
+import type { Variant } from '../../compiler/plan.ts';
+import type { Backend, Dispatch, Outcome, RunOptions } from '../backend.ts';
+import type { ScriptJob, ScriptReduced } from '../javascript/job.ts';
+import { PartialResults, remoteScript } from '../javascript/portable.ts';
+import { runScript } from '../javascript/run.ts';
+import { type WasmJob, WasmJobs } from '../wasm/jobs.ts';
+import { outcomeOf } from '../wasm/outcome.ts';
+import { threadCount, threadsObstacle } from './availability.ts';
+import { Foreman } from './foreman.ts';
+import { fingerprint } from './sizing.ts';
+
+/** Runs launches on the calling thread and a team of workers, which starts with the first launch that needs it. */
+export class ThreadsBackend implements Backend {
+  readonly #runtime: Runtime;
+  readonly #jobs: WasmJobs;
+  readonly #foreman: Foreman;
+
+  constructor(runtime: Runtime) {
+    const jobs = new WasmJobs(runtime);
+    this.#runtime = runtime;
+    this.#jobs = jobs;
+    this.#foreman = new Foreman({
+      memory: () => runtime.shared.memory,
+      runner: (code) => jobs.runner(code),
+      scratch: (bytes) => jobs.scratch(bytes),
+    });
+  }
+
+  run(phases: readonly (readonly Dispatch[])[], options: RunOptions): Outcome | Promise<Outcome> {
+    const threads = this.#threads(options);
+    const jobs: WasmJob[] = [];
+    let progress: Promise<void> | undefined;
+    try {
+      const tasks: WasmJob[][] = [];
+      let likeness = 0;
+      for (const phase of phases) {
+        const first = jobs.length;
+        for (const dispatch of phase) {
+          const job = this.#jobs.open(dispatch);
+          jobs.push(job);
+          if (!job.costIsBounded) likeness = fingerprint(dispatch.scalars, likeness);
+        }
+        tasks.push(phases.length === 1 ? jobs : jobs.slice(first));
+      }
+      progress = this.#foreman.run(tasks, threads, options, likeness);
+    } catch (error) {
+      abandon(jobs, error);
+    }
+    return progress === undefined ? outcomeOf(jobs) : outcomeAfter(progress, jobs);
+  }
+
+  /**
+   * Runs a body that is outside the kernel language, with bounds checks: on the workers, or on the calling thread
+   * if its arguments cannot be rebuilt there. Its arrays are in `shared`, and stay there until this settles.
+   */
+  runScript(job: ScriptJob, options: RunOptions): ScriptReduced[] | Promise<ScriptReduced[]> {
+    const threads = this.#threads(options);
+    options.signal?.throwIfAborted();
+    const script = remoteScript(job);
+    if (script === undefined) return runScript(job, 'fast');
+    const results = new PartialResults(job, script.blocks);
+    return this.#foreman.runScript(script, threads, options, results).then(() => results.combine());
+  }
+
+  describe(variant: Variant): string {
+    return this.#jobs.describe(variant);
+  }
+
+  async dispose(): Promise<void> {
+    await this.#foreman.dispose();
+    this.#jobs.dispose();
+  }
+
+  #threads(options: RunOptions): number {
+    const obstacle = threadsObstacle();
+    if (obstacle !== undefined) throw obstacle;
+    return threadCount(this.#runtime, options);
+  }
+}
+
+function abandon(jobs: readonly WasmJob[], error: unknown): never {
+  for (const job of jobs) job.close();
+  throw error;
+}
+
+function outcomeAfter(progress: Promise<void>, jobs: WasmJob[]): Promise<Outcome> {
+  return progress.then(
+    () => outcomeOf(jobs),
+    (error) => abandon(jobs, error),
+  );
+}

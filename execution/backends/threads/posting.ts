@@ -1,0 +1,90 @@
+// Writing a hand-over on the board.
+
+import type { WasmTask } from '../wasm/task.ts';
+import {
+  CODE,
+  cursorOf,
+  DONE,
+  END,
+  FIRST_SEAT,
+  LEAST,
+  MAX_BLOCKS,
+  MAX_TASKS,
+  MOST,
+  PARAMETERS,
+  PHASE_END,
+  SCRATCH,
+  SCRATCH_STRIDE,
+  SEATS,
+  SERIAL,
+  STOP,
+  TASK_WORDS,
+  TASKS,
+  TOTAL,
+} from './board.ts';
+import { SCRIPT_CODE } from './messages.ts';
+import { leastGroup, mostGroup } from './sizing.ts';
+
+/** Tasks that may overlap, in groups that run one after another. */
+export type Phases = readonly (readonly WasmTask[])[];
+
+/** Whether one board can hold these phases. */
+export function fitsBoard(phases: Phases): boolean {
+  let tasks = 0;
+  let blocks = 0;
+  for (const phase of phases) {
+    tasks += phase.length;
+    for (const task of phase) blocks += task.blocks;
+  }
+  return tasks <= MAX_TASKS && (blocks <= MAX_BLOCKS || tasks === 1);
+}
+
+/** Two hand-overs that, one after the other, do the same as these phases. */
+export function halve(phases: Phases): [Phases, Phases] {
+  if (phases.length > 1) return [phases.slice(0, phases.length >> 1), phases.slice(phases.length >> 1)];
+  const [tasks] = phases;
+  return [[tasks.slice(0, tasks.length >> 1)], [tasks.slice(tasks.length >> 1)]];
+}
+
+/** Says who runs the next hand-over, and clears what the last one left. The gate must be closed and empty. */
+export function postSeats(words: Int32Array, seats: number, takesPart: boolean, scratch: number, stride: number): void {
+  words[DONE] = 0;
+  words[STOP] = 0;
+  words[SEATS] = seats;
+  words[FIRST_SEAT] = takesPart ? 1 : 0;
+  words[SCRATCH] = scratch;
+  words[SCRATCH_STRIDE] = stride;
+  words[SERIAL]++;
+  for (let seat = 0; seat < seats; seat++) words[cursorOf(seat)] = 0;
+}
+
+/** Lists the tasks, of which there is at least one. */
+export function postTasks(words: Int32Array, phases: Phases, chunk: number | undefined): void {
+  let at = TASKS;
+  let end = 0;
+  for (const phase of phases) {
+    let phaseEnd = end;
+    for (const task of phase) phaseEnd += task.blocks;
+    for (const task of phase) {
+      end += task.blocks;
+      words[at + CODE] = task.code.id;
+      words[at + PARAMETERS] = task.parameters;
+      words[at + END] = end;
+      words[at + PHASE_END] = phaseEnd;
+      words[at + LEAST] = leastGroup(task, chunk);
+      words[at + MOST] = mostGroup(task, chunk);
+      at += TASK_WORDS;
+    }
+  }
+  words[TOTAL] = end;
+}
+
+/** Lists the script that the workers were last sent as the only task, to be claimed `group` blocks at a time. */
+export function postScript(words: Int32Array, blocks: number, group: number): void {
+  words[TASKS + CODE] = SCRIPT_CODE;
+  words[TASKS + END] = blocks;
+  words[TASKS + PHASE_END] = blocks;
+  words[TASKS + LEAST] = group;
+  words[TASKS + MOST] = group;
+  words[TOTAL] = blocks;
+}

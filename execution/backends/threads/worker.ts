@@ -1,0 +1,171 @@
+// The program of a worker, in Node and in the browser. It is bundled into a string, so no file has to be served.
+
+import { ScriptRunner } from '../javascript/remote.ts';
+import type { RunBlocks } from '../wasm/task.ts';
+import {
+  ASLEEP,
+  AWAKE,
+  AWAY,
+  CALLED,
+  DONE,
+  FAILED,
+  FIRST_SEAT,
+  GATE,
+  mailOf,
+  OPEN,
+  SEATS,
+  SERIAL,
+  STOP,
+  stateOf,
+  TOTAL,
+} from './board.ts';
+import { packError } from './errors.ts';
+import { Hand } from './hand.ts';
+import { type Mail, type Report, type Request, SCRIPT_CODE } from './messages.ts';
+
+/** Long enough to bridge the gap between awaited launches, since waking a sleeper costs more than a short launch. */
+const SPIN_MS = 0.25;
+const SPINS_PER_CLOCK_READ = 64;
+/** A worker that has slept this long ends its lease, which lets the process exit. */
+const IDLE_MS = 50;
+
+/** A worker's end of its channel: a `MessagePort`, or the worker's global scope. */
+export interface Port {
+  onmessage: ((event: { data: Request }) => void) | null;
+  postMessage(report: Report): void;
+}
+
+class Member {
+  readonly #port: Port;
+  readonly #index: number;
+  readonly #words: Int32Array;
+  readonly #imports: WebAssembly.Imports;
+  readonly #hand: Hand;
+  readonly #modules = new Map<number, WebAssembly.Module>();
+  readonly #runners = new Map<number, RunBlocks>();
+  readonly #scripts = new ScriptRunner();
+  #received = 0;
+  #onMail: (() => void) | undefined;
+  /** Spinning pays only while the caller is taking part; otherwise it needs this core to wake up on. */
+  #spins = true;
+
+  constructor(port: Port, index: number, words: Int32Array, memory: WebAssembly.Memory) {
+    this.#port = port;
+    this.#index = index;
+    this.#words = words;
+    this.#imports = {
+      env: { memory, rem: (a: number, b: number) => a % b },
+      Math: Math as unknown as WebAssembly.ModuleImports,
+    };
+    this.#hand = new Hand(words, (code) => this.#runners.get(code) ?? this.#instantiate(code), true);
+  }
+
+  receive(mail: Mail): void {
+    if (mail.kind === 'code') this.#modules.set(mail.id, mail.module);
+    else if (mail.kind === 'script') this.#scripts.load(mail.script);
+    else {
+      mail.kind satisfies 'forget';
+      this.#modules.clear();
+      this.#runners.clear();
+    }
+    this.#received = (this.#received + 1) | 0;
+    if (!this.#hasMail()) this.#onMail?.();
+  }
+
+  /** Takes launches until idle. Messages arrive only through the event loop, so it returns there for each. */
+  async lease(): Promise<void> {
+    while (this.#attendUntilMail()) {
+      await new Promise<void>((resolve) => {
+        this.#onMail = resolve;
+      });
+    }
+  }
+
+  /** True if there is mail to read first, and false once idle. */
+  #attendUntilMail(): boolean {
+    do {
+      Atomics.store(this.#words, stateOf(this.#index), AWAKE);
+      this.#attend();
+      if (this.#hasMail()) return true;
+    } while (this.#awaitCall());
+    return false;
+  }
+
+  #hasMail(): boolean {
+    return Atomics.load(this.#words, mailOf(this.#index)) !== this.#received;
+  }
+
+  #awaitCall(): boolean {
+    const words = this.#words;
+    const state = stateOf(this.#index);
+    for (let spins = 1, since = 0; this.#spins; spins++) {
+      if (Atomics.load(words, state) === CALLED) return true;
+      if (spins % SPINS_PER_CLOCK_READ !== 0) continue;
+      const now = performance.now();
+      since ||= now;
+      if (now - since > SPIN_MS) break;
+    }
+    if (Atomics.compareExchange(words, state, AWAKE, ASLEEP) !== AWAKE) return true;
+    // A notification meant for an earlier sleep can arrive late, and must not end the lease.
+    while (Atomics.wait(words, state, ASLEEP, IDLE_MS) === 'ok');
+    return Atomics.compareExchange(words, state, ASLEEP, AWAY) !== ASLEEP;
+  }
+
+  #attend(): void {
+    const words = this.#words;
+    if ((Atomics.add(words, GATE, 1) & OPEN) !== 0) {
+      const seat = this.#index + words[FIRST_SEAT];
+      // Mail is counted before the gate opens, so only a look from inside is conclusive.
+      if (seat < words[SEATS] && !this.#hasMail()) this.#work(seat);
+    }
+    const inside = Atomics.sub(words, GATE, 1) & ~OPEN;
+    this.#spins = Atomics.load(words, FIRST_SEAT) !== 0;
+    if (this.#spins) return;
+    const over = inside === 1 && Atomics.load(words, DONE) === Atomics.load(words, TOTAL);
+    if (over || Atomics.load(words, STOP) !== 0) this.#port.postMessage({ kind: 'left' });
+  }
+
+  #work(seat: number): void {
+    const serial = this.#words[SERIAL];
+    try {
+      this.#hand.work(seat, Infinity);
+      const partials = this.#scripts.take();
+      if (partials !== undefined) this.#port.postMessage({ kind: 'partials', serial, partials });
+    } catch (thrown) {
+      if (Atomics.compareExchange(this.#words, STOP, 0, FAILED) !== 0) return;
+      this.#port.postMessage({ kind: 'failed', serial, error: packError(thrown) });
+    }
+  }
+
+  #instantiate(code: number): RunBlocks {
+    const run =
+      code === SCRIPT_CODE
+        ? this.#scripts.run
+        : (new WebAssembly.Instance(this.#modules.get(code) as WebAssembly.Module, this.#imports).exports
+            .run as RunBlocks);
+    this.#runners.set(code, run);
+    return run;
+  }
+}
+
+/**
+ * Serves the requests that arrive at `port`, and reports ready once `prepared` has settled.
+ * Returns the lease, for a pool that runs it as a task instead of posting a `lease` request.
+ */
+export function serve(port: Port, prepared?: Promise<unknown>): () => Promise<void> {
+  let welcome: (member: Member) => void;
+  const arrival = new Promise<Member>((resolve) => {
+    welcome = resolve;
+  });
+  const lease = async () => (await arrival).lease();
+  let member: Member;
+  port.onmessage = ({ data }) => {
+    if (data.kind === 'setup') {
+      member = new Member(port, data.index, data.words, data.memory);
+      welcome(member);
+      Promise.resolve(prepared).then(() => port.postMessage({ kind: 'ready' }));
+    } else if (data.kind === 'lease') lease();
+    else member.receive(data);
+  };
+  return lease;
+}
