@@ -1,4 +1,7 @@
-import { copyFileSync, existsSync, rmSync } from 'node:fs';
+// Builds the package: ES modules and CommonJS for Node, ES modules for browsers, and one file of types.
+// MEMFERRY_OUT names another folder than dist, and MEMFERRY_TYPES=0 leaves out the types, which take longest.
+
+import { copyFileSync, existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { defineConfig, type Options } from 'tsup';
 import { workerSource } from './execution/backends/threads/source.node.ts';
 
@@ -6,6 +9,15 @@ type Plugin = NonNullable<Options['esbuildPlugins']>[number];
 
 const OUT = process.env.MEMFERRY_OUT ?? 'dist';
 const CLI = 'src/cli/main.node.ts';
+
+/**
+ * Naming these as entries puts each layer in a chunk of its own, and a bundler drops a chunk whole when nothing
+ * from it is used. In one file, the parser would be kept for its side effects.
+ */
+const LAYERS = { memory: 'src/memory.ts', managed: 'src/managed.ts', execution: 'src/execution.ts' };
+
+/** Spares a user from adding anything to `types` or `lib`. */
+const REFERENCES = '/// <reference types="@webgpu/types" />\n/// <reference lib="esnext.disposable" />\n';
 
 /** The worker's program goes in as a string, which no bundler or minifier of the user's can lose or change. */
 const inlineWorker: Plugin = {
@@ -22,22 +34,42 @@ const common: Options = {
   target: 'es2022',
   external: ['webgpu'],
   removeNodeProtocol: false,
-  splitting: false,
   silent: true,
   esbuildPlugins: [inlineWorker],
 };
 
-rmSync(OUT, { recursive: true, force: true });
-
-export default defineConfig([
-  {
+function layered(outDir: string, entries: Record<string, string>): Options {
+  return {
     ...common,
-    entry: { index: 'src/index.ts' },
-    format: ['esm'],
-    platform: 'node',
-    onSuccess: async () => copyFileSync('execution/backends/threads/memferry-lease.cjs', `${OUT}/memferry-lease.cjs`),
-  },
-  { ...common, entry: { index: 'src/index.ts' }, format: ['cjs'], platform: 'node', shims: true },
-  { ...common, entry: { browser: 'src/index.ts' }, format: ['esm'], platform: 'browser' },
-  ...(existsSync(CLI) ? [{ ...common, entry: { cli: CLI }, format: ['esm'], platform: 'node' } satisfies Options] : []),
-]);
+    outDir,
+    entry: { index: 'src/index.ts', ...LAYERS, ...entries },
+    format: 'esm',
+    splitting: true,
+    async onSuccess() {
+      for (const layer of Object.keys(LAYERS)) rmSync(`${outDir}/${layer}.js`);
+    },
+  };
+}
+
+const builds: Options[] = [
+  { ...layered(OUT, existsSync(CLI) ? { cli: CLI } : {}), platform: 'node' },
+  // With its dependencies inside, a page can import this build with no bundler and no import map.
+  { ...layered(`${OUT}/browser`, {}), platform: 'browser', noExternal: ['acorn', 'eventemitter3'] },
+  { ...common, entry: ['src/index.ts'], format: 'cjs', platform: 'node', shims: true },
+];
+
+rmSync(OUT, { recursive: true, force: true });
+mkdirSync(OUT, { recursive: true });
+copyFileSync('execution/backends/threads/memferry-lease.cjs', `${OUT}/memferry-lease.cjs`);
+
+if (process.env.MEMFERRY_TYPES !== '0') {
+  builds.push({ ...common, entry: ['src/index.ts'], format: 'esm', dts: { only: true } });
+  // tsup has no hook for after the types, and would check the whole project again for the second copy.
+  process.once('exit', (code) => {
+    if (code !== 0) return;
+    const types = REFERENCES + readFileSync(`${OUT}/index.d.ts`, 'utf8');
+    for (const name of ['index.d.ts', 'index.d.cts']) writeFileSync(`${OUT}/${name}`, types);
+  });
+}
+
+export default defineConfig(builds);
