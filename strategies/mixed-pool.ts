@@ -109,7 +109,7 @@ export function mixedPool(options: MixedPoolOptions = {}): Strategy {
   checkCount(checked.largestClassBytes ?? 0, 'largestClassBytes', 0, 2 ** 20);
   return {
     name: 'mixedPool',
-    options: checked,
+    options: { ...checked },
     usage: checked.usage,
     create: (parent) => new MixedHeap(parent, checked),
   };

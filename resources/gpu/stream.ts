@@ -33,6 +33,7 @@ export async function popScopes(device: GPUDevice, what: string, requested?: num
 class Batch {
   readonly encoder: GPUCommandEncoder;
   pass: GPUComputePassEncoder | undefined;
+  submitting = false;
   readonly hooks: (() => void)[] = [];
   readonly retired: GPUBuffer[] = [];
   readonly checks: Promise<Error | undefined>[] = [];
@@ -79,7 +80,7 @@ export class CommandStream {
     return batch.pass;
   }
 
-  /** Calls `hook` once, just before the open batch is submitted. It may write buffers but not encode. */
+  /** Calls `hook` once, just before the open batch is submitted. What it encodes joins that batch. It must not upload. */
   beforeSubmit(hook: () => void): void {
     this.#begin().hooks.push(hook);
   }
@@ -115,17 +116,18 @@ export class CommandStream {
   /** Submits the open batch, if there is one. */
   flush(): void {
     const batch = this.#open;
-    if (!batch) return;
+    if (!batch || batch.submitting) return;
     const device = this.#device;
-    this.#open = undefined;
+    batch.submitting = true;
     pushScopes(device);
     try {
-      batch.pass?.end();
       for (const hook of batch.hooks) hook();
+      batch.pass?.end();
       device.queue.submit([batch.encoder.finish()]);
     } catch (error) {
       batch.reject(error);
     }
+    this.#open = undefined;
     this.batch++;
     batch.checks.push(popScopes(device, 'a batch of commands'));
     for (const buffer of batch.retired) buffer.destroy();
