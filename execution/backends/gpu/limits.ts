@@ -1,0 +1,91 @@
+// The limits of a device that bear on kernels, and the refusal of launches that pass them.
+
+import { describeValue, exactBytes } from '../../../resources/format.ts';
+import type { Kernel } from '../../compiler/ir.ts';
+import type { Domain } from '../../compiler/plan.ts';
+import { REDUCTION_THREADS } from '../../compiler/wgsl/shader.ts';
+import { ELEMENT_BYTES } from '../../compiler/wgsl/usage.ts';
+
+/** Threads in a workgroup of a `forall`, unless the policy or the device says otherwise. */
+export const DEFAULT_WORKGROUP_SIZE = 256;
+
+/** An iteration's number is a `u32`. This leaves room for the threads past the end of the last workgroups. */
+export const MOST_ITERATIONS = 2 ** 32 - 2 ** 20;
+
+/** Read once, because each field of `GPUSupportedLimits` is a native call. */
+export interface Limits {
+  readonly threads: number;
+  readonly workgroupBytes: number;
+  readonly workgroups: number;
+  readonly bindings: number;
+  /** A multiple of `bindingAlignment`. */
+  readonly bindingBytes: number;
+  readonly bindingAlignment: number;
+  readonly uniformAlignment: number;
+}
+
+/** A device's limits. */
+export function limitsOf({ limits }: GPUDevice): Limits {
+  const bindingAlignment = limits.minStorageBufferOffsetAlignment;
+  // The bytes of a binding are counted in a `u32`.
+  const largest = Math.min(limits.maxStorageBufferBindingSize, limits.maxBufferSize, 2 ** 32 - 1);
+  return {
+    threads: Math.min(limits.maxComputeInvocationsPerWorkgroup, limits.maxComputeWorkgroupSizeX),
+    workgroupBytes: limits.maxComputeWorkgroupStorageSize,
+    workgroups: limits.maxComputeWorkgroupsPerDimension,
+    bindings: limits.maxStorageBuffersPerShaderStage,
+    bindingBytes: largest - (largest % bindingAlignment),
+    bindingAlignment,
+    uniformAlignment: limits.minUniformBufferOffsetAlignment,
+  };
+}
+
+/** The number of iterations, or teams. */
+export function countOf(domain: Domain): number {
+  return domain.kind === 'list' ? domain.count : domain.axes.reduce((product, { count }) => product * count, 1);
+}
+
+/** Refuses a domain that one dispatch cannot number. */
+export function checkDomain(domain: Domain): void {
+  const count = countOf(domain);
+  if (count <= MOST_ITERATIONS) return;
+  throw new RangeError(
+    `A gpu launch asked for ${count} iterations, but the most is ${MOST_ITERATIONS}. Split the range over several launches.`,
+  );
+}
+
+/** The threads of a kernel's workgroups, on each axis. Throws if the device does not allow them. */
+export function threadsFor(
+  kernel: Kernel,
+  teamThreads: readonly number[] | undefined,
+  workgroupSize: number | undefined,
+  most: number,
+): readonly number[] {
+  if (
+    workgroupSize !== undefined &&
+    !(Number.isInteger(workgroupSize) && workgroupSize >= 1 && workgroupSize <= most)
+  ) {
+    throw new RangeError(
+      `workgroupSize must be a whole number from 1 to ${most}, this device's limit, not ${describeValue(workgroupSize)}.`,
+    );
+  }
+  if (kernel.reductions.length > 0) return [REDUCTION_THREADS];
+  if (teamThreads === undefined) return [workgroupSize ?? Math.min(DEFAULT_WORKGROUP_SIZE, most)];
+  const size = teamThreads.reduce((product, count) => product * count, 1);
+  if (size <= most) return teamThreads;
+  throw new RangeError(
+    `A team asked for ${size} threads, but this device's limit is ${most}. Use fewer: team.loop shares out any count.`,
+  );
+}
+
+/** Refuses a shader that needs more workgroup memory than the device has. */
+export function checkScratch(kernel: Kernel, workgroupBytes: number, limits: Limits): void {
+  if (workgroupBytes <= limits.workgroupBytes) return;
+  const scratch = kernel.arrays.reduce((sum, { scratch = 0, element }) => sum + scratch * ELEMENT_BYTES[element], 0);
+  const extra = workgroupBytes - scratch;
+  throw new RangeError(
+    `A team asked for ${exactBytes(scratch)} of scratch` +
+      (extra > 0 ? `, and needs ${extra} more for padding and for the values that its threads share` : '') +
+      `, but this device's limit is ${exactBytes(limits.workgroupBytes)}. Use smaller scratch arrays.`,
+  );
+}

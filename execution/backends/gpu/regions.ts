@@ -1,0 +1,50 @@
+// The bytes of each array that a dispatch can reach.
+
+import { printable } from '../../../resources/format.ts';
+import { roundUp } from '../../../resources/memory.ts';
+import type { Footprint } from '../../compiler/plan.ts';
+import { ELEMENT_BYTES, LIST, type Usage } from '../../compiler/wgsl/usage.ts';
+import type { Dispatch } from '../backend.ts';
+import type { Range, Region } from './windows.ts';
+
+/** The stride of the stand-ins. No device aligns its bindings more coarsely. */
+export const STAND_IN_BYTES = 256;
+
+/**
+ * One region for each of `usage.slots`. An array that the dispatch cannot reach is still named by the
+ * code, and a binding cannot be empty, so it gets a word of the buffer that `standIn` gives.
+ */
+export function regionsOf(dispatch: Dispatch, usage: Usage, standIn: (count: number) => GPUBuffer): Region[] {
+  const { domain, plan } = dispatch;
+  return usage.slots.map((slot, array): Region => {
+    const { name } = slot;
+    const listed = slot === LIST && domain.kind === 'list';
+    const place = listed ? dispatch.list : dispatch.places[slot.slot];
+    const { read, write }: Partial<Footprint> = listed
+      ? { read: { begin: 0, end: domain.count } }
+      : plan.footprints[slot.slot];
+    if (place?.buffer === undefined || (read ?? write) === undefined) {
+      const begin = array * STAND_IN_BYTES;
+      const buffer = standIn(usage.slots.length);
+      return { array, name, buffer, origin: begin, begin, end: begin + 4, written: undefined };
+    }
+    const { buffer } = place;
+    const size = ELEMENT_BYTES[slot.element];
+    const origin = place.byteOffset + (listed ? domain.first * size : 0);
+    const words = (first: number, last: number): Range => ({
+      begin: Math.floor((origin + first * size) / 4) * 4,
+      end: roundUp(origin + last * size, 4),
+    });
+    const { begin, end } = words(
+      Math.min(read?.begin ?? Infinity, write?.begin ?? Infinity),
+      Math.max(read?.end ?? 0, write?.end ?? 0),
+    );
+    if (size < 4 && end > buffer.size) {
+      throw new RangeError(
+        `'${printable(name)}' ends in a GPUBuffer of ${buffer.size} bytes, but the GPU works in words of 4. ` +
+          `Make the buffer ${end} bytes long.`,
+      );
+    }
+    return { array, name, buffer, origin, begin, end, written: write && words(write.begin, write.end) };
+  });
+}

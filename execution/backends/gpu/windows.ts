@@ -1,0 +1,117 @@
+// Chooses the ranges of buffers to bind for a dispatch's arrays.
+//
+// WebGPU wants each binding aligned, not empty, not too long, clear of every other if it can be
+// written, and one of only a few. Each array gets its own if that can be, so that the code is what a
+// person would write and does not depend on where the arrays are.
+
+import { OutOfMemoryError } from '../../../resources/errors.ts';
+import { formatBytes, printable } from '../../../resources/format.ts';
+import { BufferUsage } from '../../../resources/gpu/flags.ts';
+import type { Limits } from './limits.ts';
+
+/** Bytes [begin, end) of a buffer, in whole words. */
+export interface Range {
+  readonly begin: number;
+  readonly end: number;
+}
+
+/** The part of one array that a dispatch can reach. */
+export interface Region extends Range {
+  /** Its position in `Usage.slots`. */
+  readonly array: number;
+  readonly name: string;
+  readonly buffer: GPUBuffer;
+  /** The byte at which element 0 is, or would be. */
+  readonly origin: number;
+  readonly written: Range | undefined;
+}
+
+/** An aligned range of one buffer, and the regions in it. */
+export interface Window extends Range {
+  readonly buffer: GPUBuffer;
+  readonly regions: readonly Region[];
+}
+
+/** How a dispatch's arrays reach the shader. */
+export interface Arrangement {
+  /** Bound where they are. */
+  readonly windows: readonly Window[];
+  /** Each is a set of windows to copy end to end into one temporary buffer, which is bound in their place. */
+  readonly packs: readonly (readonly Window[])[];
+}
+
+/** The length of a range. */
+export const sizeOf = ({ begin, end }: Range): number => end - begin;
+
+/** The total length of some ranges. */
+export const totalOf = (ranges: readonly Range[]): number => ranges.reduce((sum, range) => sum + sizeOf(range), 0);
+
+/** Joins neighbours in one buffer wherever `joins` says so. */
+function merge(windows: readonly Window[], joins: (earlier: Window, later: Window) => boolean): Window[] {
+  const merged: Window[] = [];
+  for (const window of windows.toSorted((a, b) => a.begin - b.begin)) {
+    const position = merged.findLastIndex(({ buffer }) => buffer === window.buffer);
+    const earlier = merged[position];
+    if (earlier !== undefined && joins(earlier, window)) {
+      const regions = [...earlier.regions, ...window.regions];
+      merged[position] = { ...earlier, end: Math.max(earlier.end, window.end), regions };
+    } else merged.push(window);
+  }
+  return merged;
+}
+
+function windowsOn(regions: readonly Region[], alignment: number): Window[] {
+  return regions.map((region) => ({
+    buffer: region.buffer,
+    begin: region.begin - (region.begin % alignment),
+    end: region.end,
+    regions: [region],
+  }));
+}
+
+const overlap = (earlier: Window, later: Window): boolean => later.begin < earlier.end;
+
+function canBeCopied({ buffer: { usage }, regions }: Window): boolean {
+  const needed = BufferUsage.COPY_SRC | (regions.some(({ written }) => written) ? BufferUsage.COPY_DST : 0);
+  return (usage & needed) === needed;
+}
+
+/** Fits the regions into `available` bindings, copying as few bytes as it can, and usually none. */
+export function arrange(regions: readonly Region[], writable: boolean, available: number, limits: Limits): Arrangement {
+  const { bindingBytes, bindingAlignment } = limits;
+  const pagesIn = (range: Range): number => Math.ceil(sizeOf(range) / bindingBytes);
+  const pagesInAll = (windows: readonly Window[]): number => windows.reduce((sum, window) => sum + pagesIn(window), 0);
+
+  const single = windowsOn(regions, bindingAlignment);
+  const apart = writable ? merge(single, overlap) : single;
+  if (pagesInAll(apart) <= available) return { windows: apart, packs: [] };
+
+  const windows = merge(
+    apart,
+    (earlier, later) =>
+      overlap(earlier, later) || pagesIn({ begin: earlier.begin, end: later.end }) < pagesIn(earlier) + pagesIn(later),
+  );
+  const packs: Window[][] = [];
+  const fits = (): boolean => pagesInAll(windows) + packs.length <= available;
+  if (fits()) return { windows, packs };
+
+  // Arrays that overlap are copied as one piece, so that they still see each other's stores.
+  const candidates = windows
+    .filter(canBeCopied)
+    .map((window) => ({ window, pieces: merge(windowsOn(window.regions, 4), overlap) }))
+    .filter(({ pieces }) => totalOf(pieces) <= bindingBytes)
+    .sort((a, b) => totalOf(a.pieces) - totalOf(b.pieces));
+  for (const { window, pieces } of candidates) {
+    windows.splice(windows.indexOf(window), 1);
+    const pack = packs.find((held) => totalOf(held) + totalOf(pieces) <= bindingBytes);
+    if (pack) pack.push(...pieces);
+    else packs.push(pieces);
+    if (fits()) return { windows, packs };
+  }
+  const list = regions.map((region) => `${printable(region.name)} (${formatBytes(sizeOf(region))})`).join(', ');
+  throw new OutOfMemoryError(
+    `A gpu launch needs ${list}, which do not fit the ${available} storage bindings of ${formatBytes(bindingBytes)} ` +
+      'that this device has for them. Split the kernel or its range, or give your own buffers COPY_SRC and COPY_DST.',
+    { space: 'gpu', requested: totalOf(regions), limit: available * bindingBytes },
+  );
+}

@@ -1,0 +1,119 @@
+// Expressions of the IR as WGSL. What an expression cannot hold, such as the check of a `bound` or a
+// lazy choice, is written as statements ahead of it.
+
+import type { Bound, Expr, Operation, Select, Type } from '../ir.ts';
+import { someOperand } from '../walk.ts';
+import type { Arrays } from './arrays.ts';
+import type { Module } from './module.ts';
+import { apply, convert } from './operators.ts';
+import { recordFault } from './report.ts';
+import { constant, typeName } from './values.ts';
+import { wholeNumberShortcut } from './whole-numbers.ts';
+import type { Writer } from './writer.ts';
+
+/** A longer expression gets a name, which keeps lines readable and nesting within a parser's limit. */
+const LONGEST_INLINE = 100;
+
+/** Writes the expressions of one function. */
+export class Expressions {
+  /** Gives the statements that follow a recorded fault. They must leave the code that failed. */
+  abandon: () => string;
+  readonly #module: Module;
+  readonly #arrays: Arrays;
+  readonly #writer: Writer;
+
+  constructor(module: Module, arrays: Arrays, writer: Writer) {
+    this.#module = module;
+    this.#arrays = arrays;
+    this.#writer = writer;
+    this.abandon = () => writer.jump(writer.end);
+  }
+
+  /** WGSL that can stand next to any operator. */
+  value(expr: Expr): string {
+    const code = this.#code(expr);
+    return code.length > LONGEST_INLINE ? this.#writer.hold(code) : code;
+  }
+
+  /** The value converted to a type. */
+  as(type: Type, expr: Expr): string {
+    if (expr.type === type) return this.value(expr);
+    return convert(expr.kind === 'const' ? this.#writer.hold(this.value(expr)) : this.value(expr), expr.type, type);
+  }
+
+  /** An index that is known to be inside its array, as a `u32`. */
+  index(expr: Expr): string {
+    return expr.kind === 'const' ? this.#writer.hold(constant('u32', expr.value)) : this.as('u32', expr);
+  }
+
+  #code(expr: Expr): string {
+    switch (expr.kind) {
+      case 'const':
+        return constant(expr.type, expr.value);
+      case 'get':
+        return this.#writer.variable(expr.variable);
+      case 'scalar':
+        return this.#module.scalar(expr.slot, expr.type);
+      case 'op':
+        return wholeNumberShortcut(expr, this.#writer, (type, leaf) => this.as(type, leaf)) ?? this.#operation(expr);
+      case 'select':
+        return this.#select(expr);
+      case 'load':
+        return this.#arrays.load(expr.array, this.index(expr.index));
+      case 'bound':
+        return this.#bound(expr);
+      default:
+        return expr satisfies never;
+    }
+  }
+
+  #operation({ op, type, args }: Operation): string {
+    const [first, second] = args;
+    if (op === 'convert') return this.as(type, first);
+    const operands = args.map((arg) => this.as(first.type, arg));
+    // A constant expression that overflows or divides by zero does not compile. At run time it has a value.
+    if (args.every(({ kind }) => kind === 'const')) operands[0] = this.#writer.hold(operands[0]);
+    const integer = first.type === 'i32' || first.type === 'u32';
+    if (integer && second?.kind === 'const' && second.value > 0) {
+      if (op === 'div') return `(${operands[0]} / ${operands[1]})`;
+      const shift = 31 - Math.clz32(second.value);
+      if (op === 'floorDiv' && second.value === 2 ** shift) return `(${operands[0]} >> ${shift}u)`;
+    }
+    const code = apply(op, first.type, ...operands);
+    // The bitwise operators give their operands' type, and the node may name the other integer.
+    return first.type === 'u32' && type === 'i32' ? `i32(${code})` : code;
+  }
+
+  #select({ type, test, yes, no }: Select): string {
+    const writer = this.#writer;
+    let condition = this.value(test);
+    if (test.kind === 'const') condition = writer.hold(condition);
+    if (isCheap(yes) && isCheap(no)) return `select(${this.value(no)}, ${this.value(yes)}, ${condition})`;
+    const name = writer.fresh('c');
+    const arm = (expr: Expr): string[] => writer.capture(() => writer.line(`${name} = ${this.value(expr)};`));
+    writer.line(`var ${name}: ${typeName(type)};`);
+    writer.braces(`if (${condition})`, arm(yes), arm(no));
+    return name;
+  }
+
+  #bound({ type, value, limit, site }: Bound): string {
+    const whole = value.type === 'i32' || value.type === 'u32';
+    const code = this.#writer.hold(this.value(value));
+    const index = this.#writer.hold(whole ? convert(code, value.type, 'i32') : apply('toIndex', value.type, code));
+    const size = limit.kind === 'const' ? constant('u32', limit.value) : this.as('u32', limit);
+    // As an unsigned number, a negative index is past any limit.
+    const record = recordFault(this.#module, site, index, size);
+    this.#writer.line(`if (u32(${index}) >= ${size}) { ${record} ${this.abandon()} }`);
+    return convert(index, 'i32', type);
+  }
+}
+
+/** Whether an arm can be evaluated when it is not chosen: safely, and for less than a branch costs. */
+function isCheap(arm: Expr): boolean {
+  return !someOperand(arm, (expr) => {
+    if (expr.kind !== 'op') return expr.kind === 'load' || expr.kind === 'bound';
+    return expr.type === 'f64' || (expr.type === 'f32' && !CHEAP_FLOAT.includes(expr.op));
+  });
+}
+
+const CHEAP_FLOAT = ['add', 'sub', 'mul', 'div', 'neg', 'abs', 'min', 'max', 'floor', 'ceil', 'trunc', 'convert'];

@@ -1,0 +1,126 @@
+// How values are combined: the running state of each built-in combiner, and merging states across a workgroup.
+//
+// A state is a `vec3u`. Its first two words hold the value and the third an ordinal or a flag.
+
+import type { Combiner, Type } from '../ir.ts';
+import type { Module } from './module.ts';
+import { apply } from './operators.ts';
+import { constant, fromWords, toWords, wordsIn } from './values.ts';
+
+/** One way of combining values of one type. */
+export interface Fold {
+  /** The name of its WGSL function from two states to one. The earlier state goes first. */
+  readonly merge: string;
+  /** How many of a state's words matter. */
+  readonly words: number;
+  /** The state of no values. */
+  readonly empty: string;
+  /** The state of one value. */
+  lift(value: string, ordinal: () => string): string;
+}
+
+/** A combiner that is not the user's own. */
+export type BuiltIn = Exclude<Combiner['op'], 'custom'>;
+
+/** The signature of `Fold.merge`. */
+export const MERGE_SIGNATURE = '(a: vec3u, b: vec3u) -> vec3u';
+
+/** The value in the named state, for every combiner but an `f32` sum. */
+export function valueIn(state: string, type: Type): string {
+  return fromWords(`${state}.x`, `${state}.y`, type);
+}
+
+function extreme(type: Type, highest: boolean): string {
+  if (type === 'i32') return constant(type, highest ? 2 ** 31 - 1 : -(2 ** 31));
+  if (type === 'u32') return constant(type, highest ? 2 ** 32 - 1 : 0);
+  return constant(type, highest ? Infinity : -Infinity);
+}
+
+/** An `f32` sum carries its rounding error in the second word, and an integer sum has 64 bits. */
+function sum(module: Module, type: Type): Fold {
+  const add = type === 'f32' ? 'f32_sum' : type === 'f64' ? 'f64_add' : 'u64_add';
+  return {
+    merge: module.define(`sum_${type}`, MERGE_SIGNATURE, () => [`return vec3u(${add}(a.xy, b.xy), 0u);`]),
+    words: 2,
+    empty: 'vec3u()',
+    lift: (value) => `vec3u(${type === 'i32' ? `u64_from_i32(${value})` : toWords(value, type)}, 0u)`,
+  };
+}
+
+/** A NaN beats every number, and ties go to the lower ordinal, so the order of merging does not matter. */
+function located(module: Module, op: 'minLoc' | 'maxLoc', type: Type): Fold {
+  const isNan = (value: string): string => (type === 'f32' || type === 'f64' ? `${type}_is_nan(${value})` : 'false');
+  const beats = (x: string, y: string): string => (op === 'minLoc' ? apply('lt', type, x, y) : apply('lt', type, y, x));
+  return {
+    merge: module.define(`${op}_${type}`, MERGE_SIGNATURE, () => [
+      `let x = ${valueIn('a', type)};`,
+      `let y = ${valueIn('b', type)};`,
+      `let xWins = select(${beats('x', 'y')}, ${isNan('x')}, ${isNan('x')} | ${isNan('y')});`,
+      `let yWins = select(${beats('y', 'x')}, ${isNan('y')}, ${isNan('x')} | ${isNan('y')});`,
+      'return select(a, b, select(yWins, b.z < a.z, xWins == yWins));',
+    ]),
+    words: 3,
+    empty: `vec3u(${toWords(extreme(type, op === 'minLoc'), type)}, 0xffffffffu)`,
+    lift: (value, ordinal) => `vec3u(${toWords(value, type)}, ${ordinal()})`,
+  };
+}
+
+/** The fold of a built-in combiner. */
+export function builtInFold(module: Module, op: BuiltIn, type: Type): Fold {
+  if (op === 'sum') return sum(module, type);
+  if (op === 'minLoc' || op === 'maxLoc') return located(module, op, type);
+  const lift = (value: string): string => `vec3u(${toWords(value, type)}, 0u)`;
+  const combined = apply(op, type, valueIn('a', type), valueIn('b', type));
+  return {
+    merge: module.define(`${op}_${type}`, MERGE_SIGNATURE, () => [`return ${lift(combined)};`]),
+    words: wordsIn(type),
+    empty: lift(op === 'and' || op === 'or' ? constant(type, op === 'and' ? -1 : 0) : extreme(type, op === 'min')),
+    lift,
+  };
+}
+
+/** The first `words` components of a state. */
+export function componentsOf(state: string, words: number): string[] {
+  return ['x', 'y', 'z'].slice(0, words).map((component) => `${state}.${component}`);
+}
+
+/** A state from its first `words` words. */
+export function stateFrom(words: number, word: (position: number) => string): string {
+  return `vec3u(${[0, 1, 2].map((position) => (position < words ? word(position) : '0u')).join(', ')})`;
+}
+
+/**
+ * An expression that merges every thread's state in thread order, and has the result in thread 0.
+ * All threads must reach it. Two rounds of √threads states each need just two barriers.
+ */
+export function gather(module: Module, fold: Fold, threads: number, state: string): string {
+  const fan = Math.ceil(Math.sqrt(threads));
+  const runs = Math.ceil(threads / fan);
+  const plane = threads + runs;
+  const lanes = module.workgroup('lanes', 'u32', plane * fold.words);
+  const word = (at: string, position: number): string => `${lanes}[${position * plane}u + ${at}]`;
+  const put = (at: string): string =>
+    componentsOf('state', fold.words)
+      .map((component, position) => `${word(at, position)} = ${component};`)
+      .join(' ');
+  const take = (at: string): string => stateFrom(fold.words, (position) => word(at, position));
+  const mergeRun = (begin: string, end: string): string[] => [
+    `  state = ${take(begin)};`,
+    `  for (var k = ${begin} + 1u; k < ${end}; k++) { state = ${fold.merge}(state, ${take('k')}); }`,
+  ];
+  const name = module.define(`gather_${fold.merge}`, '(own: vec3u, thread: u32) -> vec3u', () => [
+    'var state = own;',
+    put('thread'),
+    'workgroupBarrier();',
+    `if (thread < ${runs}u) {`,
+    ...mergeRun(`thread * ${fan}u`, `min(thread * ${fan}u + ${fan}u, ${threads}u)`),
+    `  ${put(`${threads}u + thread`)}`,
+    '}',
+    'workgroupBarrier();',
+    'if (thread == 0u) {',
+    ...mergeRun(`${threads}u`, `${plane}u`),
+    '}',
+    'return state;',
+  ]);
+  return `${name}(${state}, thread)`;
+}

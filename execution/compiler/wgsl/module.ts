@@ -1,0 +1,101 @@
+// Collects the module-level parts of a shader: parameters, variables and functions.
+// Every name in it is generated, so nothing that the user wrote can meet a reserved word.
+
+import type { Type } from '../ir.ts';
+import { link } from './library/link.ts';
+import { type Geometry, PARAMETER_BINDING, type Parameter, type Shader } from './shader.ts';
+import { fromWords } from './values.ts';
+
+/** WebGPU rounds each workgroup variable up to this many bytes. */
+const WORKGROUP_GRAIN = 16;
+
+/** Lines one level further in. */
+export function indent(lines: readonly string[]): string[] {
+  return lines.map((line) => `  ${line}`);
+}
+
+/** One shader under construction. Each part is declared when it is first asked for. */
+export class Module {
+  readonly #fields = new Map<string, { parameter: Parameter; declaration: string }>();
+  readonly #variables: string[] = [];
+  readonly #workgroupArrays = new Map<string, { cell: string; words: number }>();
+  readonly #functions = new Map<string, string>();
+
+  constructor() {
+    this.parameter('zero', 'u32', { kind: 'zero' });
+  }
+
+  /** A one-word field of the uniform block. */
+  parameter(name: string, type: 'i32' | 'u32' | 'f32', parameter: Parameter): string {
+    this.#fields.set(name, { parameter, declaration: `${name}: ${type},` });
+    return `p.${name}`;
+  }
+
+  /** One of the numbers that say how the dispatch is cut up. */
+  geometry(field: keyof Geometry): string {
+    return this.parameter(field, 'u32', { kind: 'geometry', field });
+  }
+
+  /** A launch's scalar, which the back end converts to `type`. */
+  scalar(slot: number, type: Type): string {
+    const name = `s${slot}_${type}`;
+    const parameter: Parameter = { kind: 'scalar', slot, type };
+    if (type === 'bool') return `(${this.parameter(name, 'u32', parameter)} != 0u)`;
+    if (type !== 'f64') return this.parameter(name, type, parameter);
+    // Two fields, because a vector would have to be aligned.
+    this.#fields.set(name, { parameter, declaration: `${name}_low: u32, ${name}_high: u32,` });
+    return fromWords(`p.${name}_low`, `p.${name}_high`, type);
+  }
+
+  /** Declares a storage buffer of 32-bit cells. */
+  storage(binding: number, name: string, cell: string, writable: boolean): void {
+    const access = writable ? 'read_write' : 'read';
+    this.#variables.push(`@group(0) @binding(${binding}) var<storage, ${access}> ${name}: array<${cell}>;`);
+  }
+
+  /** An array of at least this many 32-bit cells in workgroup memory, which starts as zeros. */
+  workgroup(name: string, cell: string, words: number): string {
+    this.#workgroupArrays.set(name, { cell, words: Math.max(words, this.#workgroupArrays.get(name)?.words ?? 1) });
+    return name;
+  }
+
+  /** Defines a function unless it exists, and returns its name. */
+  define(name: string, signature: string, body: () => readonly string[], attributes = ''): string {
+    if (!this.#functions.has(name)) {
+      this.#functions.set(name, [`${attributes}fn ${name}${signature} {`, ...indent(body()), '}'].join('\n'));
+    }
+    return name;
+  }
+
+  /** Defines an entry point. */
+  entry(name: string, threads: number, inputs: string, body: readonly string[]): void {
+    this.define(name, `(${inputs})`, () => body, `@compute @workgroup_size(${threads})\n`);
+  }
+
+  /** The finished shader, with its entry points first for a person to read. */
+  finish(): Shader {
+    const fields = [...this.#fields.values()];
+    const variables = [
+      `@group(0) @binding(${PARAMETER_BINDING}) var<uniform> p: Parameters;`,
+      ...this.#variables,
+      ...Array.from(
+        this.#workgroupArrays,
+        ([name, { cell, words }]) => `var<workgroup> ${name}: array<${cell}, ${words}>;`,
+      ),
+    ];
+    const code = [
+      ['struct Parameters {', ...indent(fields.map(({ declaration }) => declaration)), '}'].join('\n'),
+      variables.join('\n'),
+      ...[...this.#functions.values()].reverse(),
+    ].join('\n\n');
+    let workgroupBytes = 0;
+    for (const { words } of this.#workgroupArrays.values()) {
+      workgroupBytes += Math.ceil((4 * words) / WORKGROUP_GRAIN) * WORKGROUP_GRAIN;
+    }
+    return {
+      code: `${[code, ...link(code)].join('\n\n')}\n`,
+      parameters: fields.map(({ parameter }) => parameter),
+      workgroupBytes,
+    };
+  }
+}

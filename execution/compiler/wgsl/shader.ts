@@ -1,0 +1,70 @@
+// What the WGSL emitter is asked for, and what it tells the back end about the code that it wrote.
+
+import type { Type } from '../ir.ts';
+
+/**
+ * How a kernel's arrays are spread over storage bindings. Offsets and lengths are not part of it.
+ *
+ * With `bindingOf`, each array lies in one binding. Without it the bindings are *pages*: laid end to
+ * end they form one range of words, and an array may lie anywhere in it, across pages too.
+ */
+export interface Layout {
+  /** The number of bindings that hold arrays. */
+  readonly bindings: number;
+  /** The binding of each of `Usage.slots`, in that order. */
+  readonly bindingOf: readonly number[] | undefined;
+}
+
+/** Binding 0 holds the parameters, binding 1 the report if there is one, and the arrays follow. */
+export const PARAMETER_BINDING = 0;
+/** See `PARAMETER_BINDING`. */
+export const REPORT_BINDING = 1;
+/** See `PARAMETER_BINDING`. */
+export const FIRST_ARRAY_BINDING = 2;
+
+/** The threads in each workgroup of a reduction. Fixed, because the order of its sums follows from it. */
+export const REDUCTION_THREADS = 128;
+
+/** The words of one reduction's state in the report. */
+export const STATE_WORDS = 3;
+
+/** The words of a fault in the report: whether there is one, its site, its value and its limit. */
+export const FAULT_WORDS = 4;
+
+/** Numbers that follow from how a dispatch is cut into workgroups, and from where it reports. */
+export interface Geometry {
+  /** Iterations, or teams. */
+  readonly count: number;
+  /** Iterations, or teams, in one row of workgroups. */
+  readonly row: number;
+  /** Iterations for each thread of a reduction. */
+  readonly turns: number;
+  /** Workgroups in a row. */
+  readonly groups: number;
+  /** The word of the report at which the fault goes. */
+  readonly fault: number;
+  /** The word at which the first pass of a reduction leaves each workgroup's states. */
+  readonly partials: number;
+  /** The word at which the second pass leaves the final states. */
+  readonly results: number;
+}
+
+/** One field of the uniform block. Each is one word, except a scalar of type `f64`, which is two. */
+export type Parameter =
+  | { readonly kind: 'zero' }
+  | { readonly kind: 'scalar'; readonly slot: number; readonly type: Type }
+  /** Where element 0 of `Usage.slots[array]` is, in elements from the start of its binding, modulo 2³². */
+  | { readonly kind: 'base'; readonly array: number }
+  /** The word at which a page ends. */
+  | { readonly kind: 'page'; readonly binding: number }
+  | { readonly kind: 'axis'; readonly axis: number; readonly field: 'begin' | 'step' | 'count' }
+  | { readonly kind: 'geometry'; readonly field: keyof Geometry };
+
+/** A module with the entry point `main`, and `finish` if it has reductions. */
+export interface Shader {
+  readonly code: string;
+  /** The fields of the uniform block, in order and unpadded. */
+  readonly parameters: readonly Parameter[];
+  /** Workgroup memory, as WebGPU counts it against its limit. */
+  readonly workgroupBytes: number;
+}

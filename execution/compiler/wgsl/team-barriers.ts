@@ -1,0 +1,91 @@
+// Places a team's barriers: before a phase, wherever it could otherwise race with an earlier one.
+//
+// That gives the sequential result with or without `team.sync()`, and no barrier that nothing needs.
+
+import type { KernelArray, Stmt } from '../ir.ts';
+import { broadcasts, type Phase, type Schedule } from './team-phases.ts';
+
+/** What the team must wait for before a phase. */
+export interface Barrier {
+  workgroup: boolean;
+  storage: boolean;
+  /** A thread may have failed. The team must then stop, for it would go on from values that were never written. */
+  check: boolean;
+}
+
+/** The phases whose accesses no barrier has followed yet, by kind of memory, and those whose faults are unchecked. */
+type Pending = Readonly<Record<keyof Barrier, ReadonlySet<Phase>>>;
+
+const nothing = (): Pending => ({ workgroup: new Set(), storage: new Set(), check: new Set() });
+
+function join(a: Pending, b: Pending): Pending {
+  return {
+    workgroup: new Set([...a.workgroup, ...b.workgroup]),
+    storage: new Set([...a.storage, ...b.storage]),
+    check: new Set([...a.check, ...b.check]),
+  };
+}
+
+const sizeOf = ({ workgroup, storage, check }: Pending): number => workgroup.size + storage.size + check.size;
+
+/** The barrier before each phase that needs one. `regionOf` is the same for arrays that may overlap. */
+export function placeBarriers(
+  { skeleton, phases }: Schedule,
+  regionOf: (array: KernelArray) => string,
+): ReadonlyMap<Phase, Barrier> {
+  const barriers = new Map<Phase, Barrier>();
+  const atExits = new Map<number, Pending>();
+
+  const disturbs = (writer: Phase, other: Phase, scratch: boolean): boolean => {
+    const touched = [...other.effects.reads, ...other.effects.writes].map(regionOf);
+    return [...writer.effects.writes].some(
+      (array) => (array.scratch !== undefined) === scratch && touched.includes(regionOf(array)),
+    );
+  };
+  const races = (earlier: ReadonlySet<Phase>, phase: Phase, scratch: boolean): boolean =>
+    [...earlier].some(
+      (other) =>
+        (other.kind === 'nest' || phase.kind === 'nest') &&
+        (disturbs(other, phase, scratch) || disturbs(phase, other, scratch)),
+    );
+
+  const enter = (phase: Phase, pending: Pending): Pending => {
+    // A loop's body is visited until nothing changes, and a barrier once placed stays.
+    const barrier = barriers.get(phase) ?? { workgroup: false, storage: false, check: false };
+    barrier.workgroup ||= races(pending.workgroup, phase, true);
+    barrier.storage ||= races(pending.storage, phase, false);
+    if (barrier.workgroup || barrier.storage) {
+      barrier.check ||= pending.check.size > 0;
+      barriers.set(phase, barrier);
+    }
+    const told = broadcasts(phase);
+    const after = (earlier: ReadonlySet<Phase>, cleared: boolean): Set<Phase> =>
+      new Set([...(cleared ? [] : earlier), phase]);
+    const unchecked = [...(barrier.check ? [] : pending.check), ...(phase.effects.canFail ? [phase] : [])];
+    return {
+      workgroup: told ? new Set() : after(pending.workgroup, barrier.workgroup || barrier.check),
+      storage: after(pending.storage, barrier.storage),
+      check: new Set(told ? [] : unchecked),
+    };
+  };
+
+  const step = (pending: Pending, stmt: Stmt): Pending => {
+    const phase = phases.get(stmt);
+    if (phase !== undefined) return enter(phase, pending);
+    if (stmt.kind === 'if') return join(stmt.yes.reduce(step, pending), stmt.no.reduce(step, pending));
+    if (stmt.kind === 'exit') {
+      atExits.set(stmt.label, join(pending, atExits.get(stmt.label) ?? nothing()));
+      return nothing();
+    }
+    if (stmt.kind === 'block') return join(stmt.body.reduce(step, pending), atExits.get(stmt.label) ?? nothing());
+    if (stmt.kind !== 'loop' && stmt.kind !== 'for') return pending;
+    for (let head = pending; ; ) {
+      const next = join(head, stmt.body.reduce(step, head));
+      if (sizeOf(next) === sizeOf(head)) return stmt.kind === 'for' ? head : nothing();
+      head = next;
+    }
+  };
+
+  skeleton.reduce(step, nothing());
+  return barriers;
+}

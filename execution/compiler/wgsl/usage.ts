@@ -1,0 +1,79 @@
+// Which arrays a kernel reaches and how: what the emitter and the back end must agree on.
+
+import type { Element, Expr, KernelArray, Stmt } from '../ir.ts';
+import type { Variant } from '../plan.ts';
+import { eachExpr, eachOperand, eachStmt } from '../walk.ts';
+
+/** What some statements do to memory. */
+export interface Effects {
+  readonly reads: ReadonlySet<KernelArray>;
+  readonly writes: ReadonlySet<KernelArray>;
+  /** Arrays that need atomic words: those updated atomically, and narrow ones that are stored to. */
+  readonly atomics: ReadonlySet<KernelArray>;
+  readonly canFail: boolean;
+}
+
+/** What a variant needs from the device, whatever the layout. */
+export interface Usage extends Effects {
+  /** The argument arrays that the code reaches, in order, and last a list domain's indices as slot −1. */
+  readonly slots: readonly KernelArray[];
+  /** Whether the arrays are bound for writing. One buffer cannot be bound both ways, so all are or none is. */
+  readonly writable: boolean;
+  /** Whether there is a fault or a result to read back. */
+  readonly reports: boolean;
+}
+
+/** Stands for the indices of a list domain. */
+export const LIST: KernelArray = { slot: -1, name: 'the list of indices', element: 'i32' };
+
+/** The size of each kind of element. */
+export const ELEMENT_BYTES: Readonly<Record<Element, number>> = {
+  i8: 1,
+  u8: 1,
+  u8c: 1,
+  i16: 2,
+  u16: 2,
+  i32: 4,
+  u32: 4,
+  f32: 4,
+  f64: 8,
+};
+
+/** The effects of these statements and expressions together. */
+export function effectsOf(body: readonly Stmt[], expressions: readonly Expr[] = []): Effects {
+  const reads = new Set<KernelArray>();
+  const writes = new Set<KernelArray>();
+  const atomics = new Set<KernelArray>();
+  let canFail = false;
+  const visit = (expr: Expr): void => {
+    if (expr.kind === 'load') reads.add(expr.array);
+    canFail ||= expr.kind === 'bound';
+  };
+  eachExpr(body, visit);
+  for (const expr of expressions) eachOperand(expr, visit);
+  eachStmt(body, (stmt) => {
+    if (stmt.kind !== 'store' && stmt.kind !== 'atomic') return;
+    if (stmt.kind === 'atomic' && stmt.op === 'load') reads.add(stmt.array);
+    else writes.add(stmt.array);
+    if (stmt.kind === 'atomic' || ELEMENT_BYTES[stmt.array.element] < 4) atomics.add(stmt.array);
+  });
+  return { reads, writes, atomics, canFail };
+}
+
+/** Looks through a variant's body and its combiners. */
+export function usageOf({ kernel, form }: Variant): Usage {
+  const customs = kernel.reductions.flatMap(({ combiner }) => (combiner.op === 'custom' ? [combiner] : []));
+  const effects = effectsOf(
+    [...kernel.body, ...customs.flatMap(({ body }) => body)],
+    customs.flatMap(({ identity, result }) => [identity, result]),
+  );
+  const slots = [...new Set([...effects.reads, ...effects.writes])]
+    .filter((array) => array.scratch === undefined)
+    .sort((a, b) => a.slot - b.slot);
+  return {
+    ...effects,
+    slots: form === 'list' ? [...slots, LIST] : slots,
+    writable: slots.some((array) => effects.writes.has(array) || effects.atomics.has(array)),
+    reports: effects.canFail || kernel.reductions.length > 0,
+  };
+}
