@@ -62,11 +62,11 @@ export class Launcher implements Part {
 
   /** Plans the loops and picks their back end, or throws why they cannot run. It runs nothing. */
   decide(settings: Settings, loops: readonly Loop[], willRun: boolean): Decision {
-    const { runtime, indexOperands } = this.engines;
+    const { runtime } = this.engines;
     runtime.assertOpen();
     for (const loop of loops) checkManager(loop, runtime);
     if (settings.backend === 'auto') return this.auto.decide(settings, loops, willRun);
-    const work = new Work(loops, settings.backend, settings.exact, indexOperands);
+    const work = new Work(this.engines, loops, settings.backend, settings.exact);
     refuseUnfit(work, settings.backend, settings);
     return { work, backend: settings.backend, choice: undefined };
   }
@@ -87,7 +87,7 @@ export class Launcher implements Part {
   ): unknown[] | Promise<unknown[]> {
     const { work, backend, choice } = decision;
     const { events } = this.engines.runtime;
-    const run = new Run(this.engines, work, phases, backend, settings, turn);
+    const run = new Run(work, phases, backend, settings, turn);
     const tally = this.#statistics.tallyOf(work.loops, settings.label, backend);
     const id = this.#nextId++;
     const { iterations } = work;

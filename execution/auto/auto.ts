@@ -50,7 +50,7 @@ export class Auto {
   /** Unless `willRun`, this leaves no trace and always gives the best back end, never a rival on trial. */
   decide(settings: Settings, loops: readonly Loop[], willRun: boolean): Decision {
     // The three CPU back ends can all run this plan.
-    const work = new Work(loops, 'simd', settings.exact, this.#engines.indexOperands);
+    const work = new Work(this.#engines, loops, 'simd', settings.exact);
     const history = this.#historyOf(work);
     if (willRun && history.heldFor > 0 && (history.held !== 'threads' || mayOverlap(work, settings))) {
       history.heldFor--;
@@ -106,7 +106,7 @@ export class Auto {
     if (threadsObstacle() !== undefined) excluded.push('Not threads: workers cannot run here.');
     else if (threadCount(this.#engines.runtime, settings) < 2) excluded.push('Not threads: there is only one.');
     else eligible.set('threads', work);
-    const gpu = gpuWorkOrObstacle(this.#engines, work, settings);
+    const gpu = gpuWorkOrObstacle(work, settings);
     if (typeof gpu === 'string') excluded.push(`Not gpu: ${gpu}.`);
     else eligible.set('gpu', gpu);
     return eligible;

@@ -2,13 +2,13 @@
 
 import type { Variant } from '../compiler/plan.ts';
 import { eachExpr } from '../compiler/walk.ts';
-import type { Engines } from '../pipeline/engines.ts';
 import { gpuObstacle, typeNameOf } from '../pipeline/refusals.ts';
 import { Work } from '../pipeline/work.ts';
 import type { Settings } from '../policy.ts';
 
 /** The work planned for the GPU, or a clause that says why it must stay on the CPU. */
-export function gpuWorkOrObstacle(engines: Engines, cpu: Work, settings: Settings): Work | string {
+export function gpuWorkOrObstacle(cpu: Work, settings: Settings): Work | string {
+  const { engines } = cpu;
   const { runtime } = engines;
   const session = runtime.gpu.current;
   if (session === undefined) return 'no device is enabled, and auto does not wait for one';
@@ -16,7 +16,7 @@ export function gpuWorkOrObstacle(engines: Engines, cpu: Work, settings: Setting
   if (gpuObstacle(cpu, settings) !== undefined) {
     return cpu.compiled < cpu.pieces.length ? 'the body is not compiled' : 'it has no 64-bit numbers';
   }
-  const work = new Work(cpu.loops, 'gpu', false, engines.indexOperands);
+  const work = new Work(engines, cpu.loops, 'gpu', false);
   for (const { loop, plan, domain } of work.pieces) {
     const variant = plan.variant as Variant;
     if (!loop.operands.some((operand) => typeNameOf(operand) === 'Float32Array') && hasFloats(variant)) {

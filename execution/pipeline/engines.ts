@@ -1,8 +1,8 @@
 // What one manager runs its launches with. Each back end is made when it is first needed.
 
-import { managedIndices } from '../../managed/create.ts';
+import { wrapInternal } from '../../managed/create.ts';
 import type { ManagedArray } from '../../managed/managed-array.ts';
-import { operandOf } from '../../managed/operand.ts';
+import { type Operand, operandOf } from '../../managed/operand.ts';
 import { type Residency, residencyOf } from '../../managed/residency.ts';
 import type { Runtime } from '../../strategies/runtime.ts';
 import type { Backend } from '../backends/backend.ts';
@@ -11,7 +11,6 @@ import { SimdBackend } from '../backends/simd/backend.ts';
 import { ThreadsBackend } from '../backends/threads/backend.ts';
 import type { BackendName } from '../policy.ts';
 import type { Schedule } from '../ranges/schedule.ts';
-import type { IndexOperands } from './work.ts';
 
 /** A manager's back ends and the memory they work in. */
 export class Engines {
@@ -46,14 +45,15 @@ export class Engines {
     return this.#simd;
   }
 
-  readonly indexOperands: IndexOperands = (schedule) => {
+  /** The managed array that holds a schedule's lists. */
+  indicesOf(schedule: Schedule): Operand {
     let array = this.#indices.get(schedule);
     if (array === undefined) {
-      array = managedIndices(this.runtime, schedule.indices as Int32Array, 'index list');
+      array = wrapInternal(this.runtime, schedule.indices as Int32Array, 'index list');
       this.#indices.set(schedule, array);
     }
     return operandOf(array);
-  };
+  }
 
   async dispose(): Promise<void> {
     await Promise.all([this.#simd?.dispose(), this.#threads?.dispose(), this.#gpu?.dispose()]);

@@ -77,7 +77,7 @@ function* stepsOf(pieces: readonly Piece[]): Iterable<readonly Piece[]> {
 function accessesOf(work: Work): Access[][] {
   const operands = [...new Set(work.operands)];
   const positions = new Map(operands.map((operand, position) => [operand, position]));
-  const aliases = aliasesOf(operands);
+  const aliases = aliasesOf(operands, work.engines.runtime);
   return work.pieces.map(({ loop, plan }) =>
     loop.operands.flatMap((operand, slot) => {
       const position = positions.get(operand) as number;

@@ -8,6 +8,7 @@ import type { Checking, ScriptJob, ScriptReduced } from '../backends/javascript/
 import { runScript } from '../backends/javascript/run.ts';
 import { WorkerLostError } from '../backends/threads/errors.ts';
 import type { Variant } from '../compiler/plan.ts';
+import { eachExpr } from '../compiler/walk.ts';
 import type { BackendName, Settings } from '../policy.ts';
 import type { Engines } from './engines.ts';
 import { isRepeatable } from './phases.ts';
@@ -19,6 +20,8 @@ export type Reductions = readonly (readonly ScriptReduced[])[];
 
 /** Work that keeps killing its worker or its device must fail in the end. */
 const MAX_RERUNS = 2;
+
+const provedVariants = /* @__PURE__ */ new WeakMap<Variant, boolean>();
 
 /** Every step returns a promise only if it has to wait, so that a warm CPU launch finishes before `start` returns. */
 export class Run {
@@ -33,14 +36,13 @@ export class Run {
   #reruns = 0;
 
   constructor(
-    engines: Engines,
     work: Work,
     phases: readonly (readonly number[])[],
     backend: BackendName,
     settings: Settings,
     turn: Turn,
   ) {
-    this.#engines = engines;
+    this.#engines = work.engines;
     this.#work = work;
     this.#phases = phases;
     this.backend = backend;
@@ -120,7 +122,7 @@ export class Run {
     for (const phase of phases) for (const index of phase) this.#reduced[index] = reduced[next++];
   }
 
-  #script({ loop, schedule, domain, index, slot }: Piece, lease: Lease): Promise<void> | undefined {
+  #script({ loop, schedule, domain, plan, index, slot }: Piece, lease: Lease): Promise<void> | undefined {
     this.#settings.signal?.throwIfAborted();
     const { body, signature, resolved } = loop;
     const arrays = resolved.program.arrays.map(({ reads, writes }, k) =>
@@ -130,7 +132,7 @@ export class Run {
     const result =
       this.backend === 'threads'
         ? this.#engines.threads.runScript(job, this.#settings)
-        : runScript(job, this.#checking());
+        : runScript(job, this.#checking(plan.variant));
     if (!(result instanceof Promise)) {
       this.#reduced[index] = result;
       return undefined;
@@ -141,8 +143,8 @@ export class Run {
   }
 
   /** Only a launch that names `seq` keeps JavaScript's way with an index outside an array. */
-  #checking(): Checking {
-    if (this.#settings.backend !== 'seq') return 'fast';
+  #checking(variant: Variant | undefined): Checking {
+    if (this.#settings.backend !== 'seq') return variant !== undefined && staysInBounds(variant) ? 'none' : 'fast';
     return this.#engines.runtime.options.debug ? 'debug' : 'none';
   }
 
@@ -178,6 +180,19 @@ export class Run {
 export function spaceOf(work: Work, backend: BackendName): 'javascript' | 'shared' | 'gpu' {
   if (backend === 'gpu') return 'gpu';
   return backend === 'seq' || (backend === 'simd' && work.compiled === 0) ? 'javascript' : 'shared';
+}
+
+/** Whether the planner proved every access, and so left no check in the kernel. */
+function staysInBounds(variant: Variant): boolean {
+  let proved = provedVariants.get(variant);
+  if (proved === undefined) {
+    proved = true;
+    eachExpr(variant.kernel.body, (expr) => {
+      proved &&= expr.kind !== 'bound';
+    });
+    provedVariants.set(variant, proved);
+  }
+  return proved;
 }
 
 function dispatchOf({ loop, domain, plan, slot }: Piece, { places }: Lease): Dispatch {

@@ -9,6 +9,7 @@ import type { Unsupported } from '../compiler/program.ts';
 import type { Loop } from '../loop.ts';
 import type { BackendName } from '../policy.ts';
 import type { Schedule } from '../ranges/schedule.ts';
+import type { Engines } from './engines.ts';
 
 /** One loop over one of its domains. */
 export interface Piece {
@@ -24,9 +25,6 @@ export interface Piece {
   readonly slot: number;
 }
 
-/** Gives the managed array that holds a schedule's indices. */
-export type IndexOperands = (schedule: Schedule) => Operand;
-
 const READS: Use = { reads: true, writes: false };
 
 /** The cost of an iteration that cannot be analysed. */
@@ -34,6 +32,7 @@ const OPAQUE_COST = 20;
 
 /** Loops that run in order as one unit. An operand appears once for each piece that takes it. */
 export class Work {
+  readonly engines: Engines;
   readonly loops: readonly Loop[];
   /** Loop by loop, in sequential order. */
   readonly pieces: Piece[] = [];
@@ -46,7 +45,8 @@ export class Work {
   readonly #backend: BackendName;
   readonly #exact: boolean;
 
-  constructor(loops: readonly Loop[], backend: BackendName, exact: boolean, indexOperands: IndexOperands) {
+  constructor(engines: Engines, loops: readonly Loop[], backend: BackendName, exact: boolean) {
+    this.engines = engines;
     this.loops = loops;
     this.#backend = backend;
     this.#exact = exact;
@@ -70,7 +70,7 @@ export class Work {
       this.operands = only.loop.operands;
       this.footprints = only.plan.footprints;
       this.uses = only.loop.resolved.program.arrays;
-    } else this.#gather(indexOperands);
+    } else this.#gather();
   }
 
   /** Why a loop cannot run as compiled code, if it cannot. */
@@ -107,11 +107,11 @@ export class Work {
       };
     }
     const target: LaunchFacts['target'] = !compiles ? 'javascript' : this.#backend === 'gpu' ? 'gpu' : 'cpu';
-    const aliases = aliasesOf(operands);
+    const aliases = aliasesOf(operands, this.engines.runtime);
     return planLaunch(program.kernel, { target, exact: this.#exact, domain, scalars, lengths, aliases });
   }
 
-  #gather(indexOperands: IndexOperands): void {
+  #gather(): void {
     const operands: Operand[] = [];
     const footprints: Footprint[] = [];
     const uses: Use[] = [];
@@ -123,7 +123,7 @@ export class Work {
       }
       if (domain.kind === 'list' && plan.variant !== undefined) {
         const read = { begin: domain.first, end: domain.first + domain.count };
-        operands.push(indexOperands(schedule));
+        operands.push(this.engines.indicesOf(schedule));
         footprints.push({ read, write: undefined, overwrites: false });
         uses.push(READS);
       }

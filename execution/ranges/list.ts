@@ -27,7 +27,7 @@ export class IndexList extends Iterations {
 
   /** @internal Takes over `values`. */
   constructor(values: Int32Array) {
-    super(() => scheduleOfSegments([[this.#indices]]));
+    super(() => scheduleOfSegments([[this.#indices]], values));
     this.#indices = describeIndices(values);
     this.length = values.length;
     this.min = this.#indices.min;

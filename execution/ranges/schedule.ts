@@ -118,8 +118,8 @@ export function scheduleOfBox(axes: readonly Axis[], order = ONLY_AXIS, tile?: r
   return new Schedule(axes.length, axes.some((axis) => axis.count === 0) ? [] : [[box]]);
 }
 
-/** The schedule of phases of segments. All its lists share one array, so that they move as one. */
-export function scheduleOfSegments(phases: readonly (readonly Segment[])[]): Schedule {
+/** The schedule of phases of segments. Its lists are joined in one array, so that they move as one. */
+export function scheduleOfSegments(phases: readonly (readonly Segment[])[], joined?: Int32Array): Schedule {
   const kept = phases.map((phase) => phase.filter((one) => lengthOf(one) > 0)).filter((phase) => phase.length > 0);
   const lists = kept.flat().filter((segment) => 'values' in segment);
   let next = 0;
@@ -129,7 +129,7 @@ export function scheduleOfSegments(phases: readonly (readonly Segment[])[]): Sch
     next += values.length;
     return { kind: 'list', first: next - values.length, count: values.length, min, max, unique };
   };
-  const indices = lists.length > 1 ? expand(lists) : lists[0]?.values;
+  const indices = joined ?? (lists.length > 0 ? expand(lists) : undefined);
   return new Schedule(
     1,
     kept.map((phase) => phase.map(domainOf)),
