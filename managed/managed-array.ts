@@ -22,6 +22,9 @@ export interface WriteOptions {
 
 const LENDING_SPACES = ['host', 'shared', 'gpu'] as const;
 
+/** `Symbol.dispose`, or the key that compilers use for `using` where the engine has none. */
+const DISPOSE: typeof Symbol.dispose = Symbol.dispose ?? /* @__PURE__ */ (Symbol.for('Symbol.dispose') as never);
+
 let currentRegion: (array: ManagedArray) => Region;
 
 /**
@@ -37,7 +40,7 @@ export class ManagedArray<T extends TypedArray = TypedArray> {
     currentRegion = (array) => array.#current();
   }
 
-  /** Use `managed` to make one. */
+  /** @internal */
   constructor(region: Region, owns: boolean) {
     this.#region = region;
     this.#owns = owns;
@@ -183,11 +186,11 @@ export class ManagedArray<T extends TypedArray = TypedArray> {
   }
 
   /** Frees the array at the end of a `using` block, unless it has been freed already. */
-  [Symbol.dispose](): void {
+  [DISPOSE](): void {
     if (!this.#released) this.free();
   }
 
-  /** For `console.log` in Node. */
+  /** @internal For `console.log` in Node. */
   [Symbol.for('nodejs.util.inspect.custom')](): string {
     const label = this.label === undefined ? '' : ` ${describeValue(this.label)}`;
     const state = this.#released || this.#region.anchor.freed ? 'freed' : `valid in [${this.validIn.join(', ')}]`;

@@ -15,10 +15,11 @@ let unfinished = 0;
 /** The order of one manager's launches and host accesses. */
 export class Order {
   readonly #runtime: Runtime;
-  /** Numbers of this manager's unfinished tickets, oldest first. */
-  readonly #pending = new Set<number>();
+  /** This manager's unfinished tickets. */
+  #pending = 0;
   #nextNumber = 0;
-  #watchers: { readonly before: number; readonly resolve: () => void }[] = [];
+  /** Each waits for the `left` tickets whose numbers are below `before`. */
+  readonly #watchers = new Set<{ readonly before: number; left: number; readonly resolve: () => void }>();
   /** Set while work runs that has no ticket yet. */
   #unticketed = false;
   #reentered: (() => void)[] | undefined;
@@ -87,8 +88,8 @@ export class Order {
   /** Resolves when all the work called so far has finished. Undefined if there is none. */
   settled(): Promise<void> | undefined {
     if (this.#unticketed) return Promise.resolve().then(() => this.settled());
-    if (this.#pending.size === 0) return undefined;
-    return new Promise((resolve) => this.#watchers.push({ before: this.#nextNumber, resolve }));
+    if (this.#pending === 0) return undefined;
+    return new Promise((resolve) => this.#watchers.add({ before: this.#nextNumber, left: this.#pending, resolve }));
   }
 
   /** An event listener can call in while work is running; its call goes behind that work. */
@@ -110,7 +111,7 @@ export class Order {
     const batches = gpu && operands.every((operand, slot) => operand instanceof Region || !uses[slot].writes);
     const number = this.#nextNumber++;
     const ticket = new Ticket(batches, () => this.#leave(number));
-    this.#pending.add(number);
+    this.#pending++;
     unfinished++;
     // Plain arrays go first, as they ask more of a lane that they share with a managed array.
     operands.forEach((operand, slot) => {
@@ -136,11 +137,13 @@ export class Order {
   }
 
   #leave(number: number): void {
-    this.#pending.delete(number);
+    this.#pending--;
     unfinished--;
-    if (this.#watchers.length === 0) return;
-    const oldest = this.#pending.values().next().value ?? this.#nextNumber;
-    while (this.#watchers.length > 0 && this.#watchers[0].before <= oldest) this.#watchers.shift()?.resolve();
+    for (const watcher of this.#watchers) {
+      if (number >= watcher.before || --watcher.left > 0) continue;
+      this.#watchers.delete(watcher);
+      watcher.resolve();
+    }
   }
 }
 

@@ -1,6 +1,6 @@
 // One manager's managed arrays, and the way in for work that needs arrays in a space.
 
-import { formatBytes, printable } from '../resources/format.ts';
+import { formatBytes, formatTable } from '../resources/format.ts';
 import type { SpaceName, Span } from '../resources/memory.ts';
 import type { Runtime } from '../strategies/runtime.ts';
 import { Acquisition } from './acquisition.ts';
@@ -135,12 +135,15 @@ export class Residency {
   }
 
   report(): string {
-    const lines = this.snapshot().arrays.map(({ label, type, length, validIn, transfers }) => {
-      const moves = transfers.map(({ from, to, count, bytes }) => `${from} → ${to} ${count}× ${formatBytes(bytes)}`);
-      const where = validIn.length > 0 ? `valid in ${validIn.join(', ')}` : 'whole in no space';
-      return `  ${[printable(label ?? '(no label)'), `${type}(${length})`, where, ...moves].join('  ')}`;
-    });
-    return lines.length > 0 ? ['Managed arrays', ...lines].join('\n') : '';
+    const rows = this.snapshot().arrays.map(({ label, type, length, bytes, validIn, transfers }) => [
+      label ?? '(no label)',
+      `${type}(${length})`,
+      validIn.join(', ') || '-',
+      transfers.map((total) => `${total.from} -> ${total.to} x${total.count}`).join(', ') || '-',
+      formatBytes(bytes),
+      formatBytes(transfers.reduce((sum, total) => sum + total.bytes, 0)),
+    ]);
+    return rows.length === 0 ? '' : formatTable(['Array', 'Type', 'Valid in', 'Transfers', 'Size', 'Moved'], rows, 4);
   }
 
   synchronize(): Promise<void> | undefined {

@@ -166,7 +166,7 @@ export class Room {
   /** A copy outside `from` that can take the bytes [begin, end). */
   #refuge(storage: Storage, from: SpaceName, begin: number, end: number): Copy | Promise<void> | false {
     const { home } = storage;
-    if (home !== undefined && home.fits(begin, end) && home.space !== from && storage.isIntact) return home;
+    if (home?.fits(begin, end) && home.space !== from && storage.isIntact) return home;
     for (const space of ['host', 'file'] as const) {
       if (space === from || (space === 'file' && !this.#runtime.fileEnabled)) continue;
       const existing = storage.copyIn(space);

@@ -43,7 +43,7 @@ export class View<T extends TypedArray = TypedArray, Rank extends number = numbe
     addressingIn = (view) => view.#addressing;
   }
 
-  /** Use `view` to make one. */
+  /** @internal */
   constructor(array: ManagedArray<T> | T, addressing: Addressing, residency: () => Residency) {
     this.array = array;
     this.type = array instanceof ManagedArray ? array.type : typeOf(array);

@@ -11,13 +11,13 @@ import { checkCount, checkLabel, checkOptions } from '../resources/checks.ts';
 import { describeValue } from '../resources/format.ts';
 import type { SpaceName } from '../resources/memory.ts';
 import type { Allocator } from '../strategies/allocator.ts';
+import { isGpuBuffer } from '../strategies/registered.ts';
 import type { Runtime } from '../strategies/runtime.ts';
 import { type ResourceManager, runtimeOf } from './resource-manager.ts';
 
 export type { InBody } from '../managed/in-body.ts';
 export { type AxisSelection, type Layout, layoutFor, viewLength } from '../managed/layout.ts';
 export { ManagedArray, type WriteOptions } from '../managed/managed-array.ts';
-export type { ArraySnapshot } from '../managed/residency.ts';
 export { View } from '../managed/view.ts';
 export type { ViewAccess } from '../managed/view-access.ts';
 
@@ -138,8 +138,4 @@ function resolve(options: ManagedOptions, known: readonly string[]): [Runtime, S
     allocators[space] = allocator;
   }
   return [runtime, { label, allocators }];
-}
-
-function isGpuBuffer(value: unknown): value is GPUBuffer {
-  return typeof value === 'object' && value !== null && 'mapAsync' in value && 'usage' in value;
 }
