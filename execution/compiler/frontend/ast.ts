@@ -1,0 +1,73 @@
+// Small tools for acorn's syntax trees.
+
+import type {
+  AnyNode,
+  ArrowFunctionExpression,
+  FunctionDeclaration,
+  FunctionExpression,
+  MemberExpression,
+} from 'acorn';
+
+/** Any syntax that makes a function. */
+export type FunctionNode = ArrowFunctionExpression | FunctionExpression | FunctionDeclaration;
+
+/** A place in a function's source. */
+export interface Place {
+  readonly text: string;
+  readonly node: { readonly start: number; readonly end: number };
+}
+
+const EXCERPT_WIDTH = 100;
+
+/** Whether the node makes a function. */
+export function isFunction(node: AnyNode): node is FunctionNode {
+  return (
+    node.type === 'ArrowFunctionExpression' || node.type === 'FunctionExpression' || node.type === 'FunctionDeclaration'
+  );
+}
+
+/** Visits the direct children of a node. */
+export function eachChild(node: AnyNode, visit: (child: AnyNode) => void): void {
+  for (const value of Object.values(node)) {
+    if (typeof value !== 'object' || value === null) continue;
+    if (Array.isArray(value)) {
+      for (const item of value) if (item) visit(item);
+    } else if (typeof value.type === 'string') visit(value);
+  }
+}
+
+/** Whether `test` holds for the node or anything under it. */
+export function someNode(node: AnyNode, test: (node: AnyNode) => boolean): boolean {
+  let found = test(node);
+  eachChild(node, (child) => {
+    found ||= someNode(child, test);
+  });
+  return found;
+}
+
+/** The name of a property that is written out, as in `a.b`, `a['b']` or `{ b: 1 }`. */
+export function writtenKey(key: AnyNode, computed: boolean): string | undefined {
+  if (key.type === 'Identifier') return computed ? undefined : key.name;
+  return key.type === 'Literal' ? String(key.value) : undefined;
+}
+
+/** The name of the property that a member expression reads, if it is written out. */
+export function memberKey(node: MemberExpression): string | undefined {
+  return writtenKey(node.property, node.computed);
+}
+
+/** The source of a place on one line. */
+export function textOf({ text, node }: Place): string {
+  return text.slice(node.start, node.end).replace(/\s+/g, ' ');
+}
+
+/** The line of a place with a marker under it. A minified line is cut down to the part around the place. */
+export function excerptOf({ text, node }: Place): string {
+  const lineStart = text.lastIndexOf('\n', node.start) + 1;
+  const lineEnd = `${text}\n`.indexOf('\n', node.start);
+  const from = Math.max(lineStart, Math.min(node.start - EXCERPT_WIDTH / 2, lineEnd - EXCERPT_WIDTH));
+  const to = Math.min(lineEnd, from + EXCERPT_WIDTH);
+  const before = (from > lineStart ? '…' : '') + text.slice(from, node.start).trimStart();
+  const line = `${before}${text.slice(node.start, to).trimEnd()}${to < lineEnd ? '…' : ''}`.replace(/\t/g, ' ');
+  return `${line}\n${' '.repeat(before.length)}${'^'.repeat(Math.max(1, Math.min(node.end, to) - node.start))}`;
+}

@@ -1,0 +1,41 @@
+// Which names a body may use without declaring them.
+
+/** Globals that every thread has. Common variable names, such as `name` and `length` in a page, are left out. */
+const STANDARD =
+  'undefined NaN Infinity Math Number Boolean String Symbol BigInt Object Array Function Date RegExp JSON Reflect ' +
+  'Proxy Promise Intl Map Set WeakMap WeakSet WeakRef Atomics ArrayBuffer SharedArrayBuffer DataView WebAssembly ' +
+  'Int8Array Uint8Array Uint8ClampedArray Int16Array Uint16Array Int32Array Uint32Array Float16Array Float32Array ' +
+  'Float64Array BigInt64Array BigUint64Array Error AggregateError EvalError RangeError ReferenceError SyntaxError ' +
+  'TypeError URIError isNaN isFinite parseInt parseFloat encodeURI encodeURIComponent decodeURI decodeURIComponent ' +
+  'console performance crypto structuredClone TextEncoder TextDecoder atob btoa queueMicrotask setTimeout';
+
+/** Whether the name is a global of the language, or one that Node and browsers share. */
+export function isStandardGlobal(name: string): boolean {
+  return /^\w+$/.test(name) && ` ${STANDARD} `.includes(` ${name} `);
+}
+
+let builtins: Map<unknown, string> | undefined;
+
+/** The global path of a built-in that may be passed as an argument, such as `Math.sin`. */
+export function builtinPath(value: unknown): string | undefined {
+  if (builtins === undefined) {
+    builtins = new Map();
+    for (const name of STANDARD.split(' ')) {
+      if (/^(Number|Boolean|BigInt|isNaN|isFinite|\w+Array)$/.test(name)) builtins.set(builtinAt(name), name);
+    }
+    for (const name of ['Math', 'Number', 'Atomics']) {
+      const owner = builtinAt(name) as Record<string, unknown>;
+      builtins.set(owner, name);
+      for (const key of Object.getOwnPropertyNames(owner)) {
+        if (typeof owner[key] === 'function') builtins.set(owner[key], `${name}.${key}`);
+      }
+    }
+    builtins.delete(undefined);
+  }
+  return builtins.get(value);
+}
+
+/** The value at a global path. */
+export function builtinAt(path: string): unknown {
+  return path.split('.').reduce<unknown>((owner, key) => (owner as Record<string, unknown>)?.[key], globalThis);
+}

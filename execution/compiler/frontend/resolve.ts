@@ -1,0 +1,130 @@
+// The front end's entry: a body and its arguments become a program and the values that it runs on.
+
+import type { TypedArray } from '../../../managed/element-types.ts';
+import type { Operand } from '../../../managed/operand.ts';
+import type { AnyFunction, Program, Signature } from '../program.ts';
+import { type Compiled, compile } from './compile.ts';
+import { type Capture, capture } from './guards.ts';
+import { hostArguments } from './host-arguments.ts';
+import { type PortableArguments, portableArguments } from './portable.ts';
+import { readSource } from './source.ts';
+import { SourceCache } from './source-cache.ts';
+
+/** What a program depends on in a signature, apart from the values that have guards. */
+type SignatureForm = Pick<Signature, 'rank'> & {
+  readonly reductions: readonly { readonly key: string | undefined; readonly op: string }[];
+  readonly scratch: NonNullable<Signature['team']>['scratch'] | undefined;
+};
+
+interface Entry extends Compiled {
+  readonly form: SignatureForm;
+}
+
+const MAX_BODIES = 1024;
+const MAX_PROGRAMS_PER_BODY = 32;
+/** A typed array with a buffer of its own takes far longer to make than a view, so scalars are cut from a slab. */
+const SLAB_LENGTH = 1024;
+
+/** The programs of each body, the last used first. */
+const bodies = /* @__PURE__ */ new SourceCache<Entry[]>(MAX_BODIES);
+let slab: ArrayBuffer | undefined;
+let slabUsed = 0;
+
+function newScalars(count: number): Float64Array {
+  if (count > SLAB_LENGTH) return new Float64Array(count);
+  if (slab === undefined || slabUsed + count > SLAB_LENGTH) {
+    slab = new ArrayBuffer(SLAB_LENGTH * 8);
+    slabUsed = 0;
+  }
+  slabUsed += count;
+  return new Float64Array(slab, (slabUsed - count) * 8, count);
+}
+
+/** One call's program, with what it took from the arguments at the call. */
+export class Resolved implements Capture {
+  readonly program: Program;
+  /** By slot. A view's slot holds its array, and two slots may hold the same one. */
+  readonly arrays: Operand[];
+  readonly lengths: number[];
+  /** A view on a larger buffer. No other call shares these elements. */
+  readonly scalars: Float64Array;
+  readonly values: unknown[];
+  readonly #compiled: Compiled;
+
+  constructor(compiled: Compiled) {
+    this.#compiled = compiled;
+    this.program = compiled.program;
+    this.arrays = new Array(compiled.program.arrays.length);
+    this.lengths = new Array(compiled.program.arrays.length);
+    this.scalars = newScalars(compiled.scalarCount);
+    this.values = new Array(compiled.guards.length);
+  }
+
+  /**
+   * A new arguments object for the user's own function, over one array for each slot and without team
+   * scratch. With `checked`, views check each axis.
+   */
+  hostArguments(arrays: readonly TypedArray[], checked = false): object {
+    return hostArguments(this.#compiled.guards, this.values, arrays, checked);
+  }
+
+  /** The arguments as data that can be posted to a worker, or why they cannot be. */
+  portable(): PortableArguments | { readonly reason: string } {
+    const { guards, unportable } = this.#compiled;
+    return unportable === undefined ? portableArguments(guards, this.values) : { reason: unportable };
+  }
+}
+
+function formOf({ rank, reductions, team }: Signature): SignatureForm {
+  return {
+    rank,
+    reductions: reductions.map(({ key, op }) => ({ key, op })),
+    scratch: team?.scratch.map(({ name, type, length }) => ({ name, type, length })),
+  };
+}
+
+function hasForm({ rank, reductions, team }: Signature, form: SignatureForm): boolean {
+  if (rank !== form.rank || reductions.length !== form.reductions.length) return false;
+  for (let at = 0; at < reductions.length; at++) {
+    if (reductions[at].op !== form.reductions[at].op || reductions[at].key !== form.reductions[at].key) return false;
+  }
+  if (team === undefined || form.scratch === undefined) return team === form.scratch;
+  return (
+    team.scratch.length === form.scratch.length &&
+    form.scratch.every(({ name, type, length }, at) => {
+      const other = team.scratch[at];
+      return name === other.name && type === other.type && length === other.length;
+    })
+  );
+}
+
+function resolveAnew(body: AnyFunction, signature: Signature, args: unknown): Resolved {
+  const entry = { ...compile(readSource(body, 'The body'), signature, args), form: formOf(signature) };
+  const entries = bodies.get(body) ?? bodies.set(body, []);
+  if (entries.unshift(entry) > MAX_PROGRAMS_PER_BODY) entries.pop();
+  const resolved = new Resolved(entry);
+  if (capture(entry.guards, args, signature, resolved)) return resolved;
+  throw new TypeError(
+    'The arguments changed while they were being read. A getter among them must give the same kind of value each time.',
+  );
+}
+
+/**
+ * Finds or makes the program for a call, and captures the scalars, arrays and helpers that it uses. New scalar
+ * values, lengths, view extents and offsets give the same program. Throws a `KernelError` or a `TypeError`
+ * where the body or its arguments are wrong on every policy.
+ */
+export function resolve(body: AnyFunction, signature: Signature, args: unknown): Resolved {
+  if (typeof body !== 'function')
+    throw new TypeError(`The body must be a function, but is ${body === null ? 'null' : typeof body}.`);
+  const entries = bodies.get(body);
+  for (let at = 0; entries !== undefined && at < entries.length; at++) {
+    const entry = entries[at];
+    if (!hasForm(signature, entry.form)) continue;
+    const resolved = new Resolved(entry);
+    if (!capture(entry.guards, args, signature, resolved)) continue;
+    if (at > 0) entries.copyWithin(1, 0, at)[0] = entry;
+    return resolved;
+  }
+  return resolveAnew(body, signature, args);
+}
