@@ -64,9 +64,11 @@ export class Tenancy implements StrategyParent {
 
   free(range: MemoryRange): void {
     const { parent, resource } = this.allocator;
-    if (parent) parent.end(this.#own(range), 'was already freed');
-    else resource.free(range as Span);
+    const block = parent && this.#own(range);
+    // First, because a freed range may merge with its neighbours.
     this.#hold(-range.bytes);
+    if (block) parent.end(block, 'was already freed');
+    else resource.free(range as Span);
   }
 
   resize(range: MemoryRange, bytes: number): boolean {
