@@ -1,9 +1,10 @@
 // Collects IR statements, and knows which stretches of code are certain to have run.
 
 import type { Expr, Stmt, Variable } from '../ir.ts';
+import { printExpr } from '../print.ts';
 import { eachOperand, eachStmt, someOperand } from '../walk.ts';
 import type { Place } from './ast.ts';
-import { get } from './fold.ts';
+import { get, isConstant, op } from './fold.ts';
 import type { Value } from './values.ts';
 
 /** A stretch of code with one way in. What is set in it is known only until it closes. */
@@ -17,6 +18,8 @@ export class Region {
   /** A loop's source. */
   readonly place: Place | undefined;
   readonly body: Stmt[] = [];
+  /** Tests on temporaries whose outcome is certain from here to its end. */
+  readonly outcomes = new Map<string, boolean>();
   /** An exit leaves it before its end. */
   left = false;
   /** An exit has its label. */
@@ -138,6 +141,41 @@ export class Builder {
     this.region = outer;
     this.reachable = reachable;
     return { region, result, completes };
+  }
+
+  /** Lowers into a region that runs only where `test` has this outcome. */
+  arm<T>(test: Expr, outcome: boolean, lower: (region: Region) => T): Lowered<T> {
+    return this.within('branch', (region) => {
+      this.assume(test, outcome);
+      return lower(region);
+    });
+  }
+
+  /** Notes a test's outcome, so that `hit.t` after `if (hit)` need not allow for `null`. */
+  assume(test: Expr, outcome: boolean): void {
+    if (test.kind === 'op' && (test.op === 'not' || test.op === 'ne')) {
+      this.assume(op('not', test), !outcome);
+    } else if (test.kind === 'select' && isConstant(outcome ? test.no : test.yes, outcome ? 0 : 1)) {
+      this.assume(test.test, outcome);
+      this.assume(outcome ? test.yes : test.no, outcome);
+    } else {
+      const key = this.#keyOf(test);
+      if (key !== undefined) this.region.outcomes.set(key, outcome);
+    }
+  }
+
+  /** The outcome of a choice's test, if it is certain here. */
+  outcomeOf(test: Expr): boolean | undefined {
+    const key = this.#keyOf(test);
+    for (let region: Region | undefined = this.region; key !== undefined && region; region = region.parent) {
+      if (region.outcomes.has(key)) return region.outcomes.get(key);
+    }
+    return undefined;
+  }
+
+  #keyOf(test: Expr): string | undefined {
+    const leaves = test.kind === 'op' && test.op === 'eq' ? test.args : [test];
+    return leaves.every((leaf) => this.isSettled(leaf)) ? printExpr(test) : undefined;
   }
 
   /** Lowers into a region that `exit` can leave. */

@@ -71,6 +71,7 @@ export function convert(expr: Expr, type: Expr['type']): Expr {
 export function select(test: Expr, yes: Expr, no: Expr): Expr {
   if (test.kind === 'const') return test.value ? yes : no;
   if (yes.type === 'bool' && isConstant(yes, 1) && isConstant(no, 0)) return test;
+  if (yes.type === 'bool' && isConstant(yes, 0) && isConstant(no, 1)) return op('not', test);
   return { kind: 'select', type: yes.type, test, yes, no };
 }
 

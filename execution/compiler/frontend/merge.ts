@@ -14,6 +14,8 @@ interface Detached {
   readonly members?: ReadonlyMap<string, Detached>;
   /** It was made on its path, so nothing else refers to it afterwards. */
   readonly fresh?: boolean;
+  /** The two sides of a choice. */
+  readonly sides?: readonly Detached[];
 }
 
 /** The end of one path: statements may be added to `body`. */
@@ -24,6 +26,10 @@ export interface Arm {
 
 /** Prepares a value to leave `region`. Call it at the end of the path. */
 export function detach(c: Context, value: Value, region: Region, enclosing: readonly Value[] = []): Detached {
+  if (value.kind === 'choice') {
+    const sides = [value.yes, value.no].map((side) => detach(c, side, region, enclosing));
+    return { value, sides, fresh: sides.some(({ fresh }) => fresh) };
+  }
   if (value.kind !== 'aggregate') return { value };
   if (enclosing.includes(value)) return { value: { kind: 'unknown', reason: 'an object contains itself' } };
   const members = entriesOf(c, value).map(
@@ -69,8 +75,18 @@ function mergeAlike(c: Context, arms: readonly Arm[]): Value {
   return merged;
 }
 
-/** The value that is each arm's result after that arm has run. Call it once the arms have been emitted. */
-export function merge(c: Context, arms: readonly Arm[]): Value {
+/** A path that ends in a choice becomes two, because the choice's test is set on that path alone. */
+function split(arm: Arm): Arm[] {
+  const { value, sides } = arm.result ?? {};
+  if (value?.kind !== 'choice' || !sides) return [arm];
+  const [yes, no] = sides.map((result): Arm => ({ body: [], result }));
+  arm.body.push({ kind: 'if', test: value.test, yes: yes.body, no: no.body });
+  return [...split(yes), ...split(no)];
+}
+
+/** The value that is each path's result after that path has run. Call it once the paths have been emitted. */
+export function merge(c: Context, paths: readonly Arm[]): Value {
+  const arms = paths.flatMap(split);
   const groups: Detached[] = [];
   const groupOf = arms.map(({ result }) => {
     if (!result) return -1;
@@ -98,9 +114,10 @@ export function when(c: Context, test: Expr, yes: () => unknown, no?: () => unkn
     (test.value ? yes : no)?.();
     return;
   }
-  const arms = [builder.within('branch', yes), builder.within('branch', () => no?.())];
+  const arms = [builder.arm(test, true, yes), builder.arm(test, false, () => no?.())];
   builder.emit({ kind: 'if', test, yes: arms[0].region.body, no: arms[1].region.body });
   builder.reachable = arms.some(({ completes }) => completes);
+  if (arms[0].completes !== arms[1].completes) builder.assume(test, arms[0].completes);
 }
 
 function canRunEarly(c: Context, stmt: Stmt): boolean {
@@ -113,7 +130,7 @@ export function branch(c: Context, test: Expr, yes: () => Value, no: () => Value
   const { builder } = c;
   if (test.kind === 'const') return test.value ? yes() : no();
   builder.lazyDepth++;
-  const lowered = [yes, no].map((arm) => builder.within('branch', (region) => detach(c, arm(), region)));
+  const lowered = [yes, no].map((arm, at) => builder.arm(test, at === 0, (region) => detach(c, arm(), region)));
   builder.lazyDepth--;
   const [a, b] = lowered.map(({ result }) => result.value);
   const bodies = lowered.map(({ region }) => region.body);
@@ -143,6 +160,8 @@ export function branch(c: Context, test: Expr, yes: () => Value, no: () => Value
 export function eachChoice(c: Context, value: Value, use: (value: Value) => Value | undefined): Value {
   if (value.kind === 'unknown') return c.unsupported(value.reason);
   if (value.kind !== 'choice') return use(value) ?? UNDEFINED;
+  const outcome = c.builder.outcomeOf(value.test);
+  if (outcome !== undefined) return eachChoice(c, outcome ? value.yes : value.no, use);
   return branch(
     c,
     value.test,
