@@ -89,9 +89,11 @@ export interface Variant {
   readonly form: 'list' | readonly number[];
   /** CPU only: the step of the innermost axis, if the code is made for that one alone. */
   readonly innerStep: number | undefined;
+  /** CPU only: a guarded vector store may rewrite the elements that it skips, as no other thread writes them. */
+  readonly blendsStores: boolean;
   /** CPU only: the loops to vectorise. `indices` is the innermost loop over the domain. */
   readonly vectorLoops: ReadonlySet<For | 'indices'>;
-  /** CPU only: why the loop over the domain is not among them. */
+  /** CPU only: why no loop is vectorised. */
   readonly scalarReason: string | undefined;
 }
 

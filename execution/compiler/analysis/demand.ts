@@ -1,0 +1,143 @@
+// What each value is used for, worked backwards from its uses. This decides how exact it has to be,
+// and which scalars a launch's analysis has to look at.
+
+import type { Expr, Operation, Stmt, Variable } from '../ir.ts';
+import { isBitwise, isComparison, isFloat, isOp, isRounding, keepsWhole } from '../operators.ts';
+import { eachExpr, eachOperand, eachStmt } from '../walk.ts';
+import { FRACTION, INEXACT, type Outline, RATIO, VARYING } from './outline.ts';
+
+/** It ends up in an index. */
+export const INDEX = 1;
+/** It ends up as a whole number, where a rounding error can change the outcome by a whole step. */
+export const DISCRETE = 2;
+/** It is integer arithmetic if its operands are whole, and must then be exact. */
+export const INTEGER = 4;
+/** GPU only: as `INTEGER`, but it ends up as a float, so 32-bit floats serve while it stays below 2²⁴. */
+export const SUMMAND = 8;
+/** The sign of a zero here can reach the output. */
+export const SIGNED = 16;
+
+const AS_INTEGER = DISCRETE | INTEGER;
+
+export class Demand {
+  /** The scalars whose values the analysis uses. */
+  readonly slots: number[] = [];
+  /** The expressions with `SUMMAND` but not `INTEGER`. */
+  readonly summands: Expr[] = [];
+  readonly #outline: Outline;
+  readonly #gpu: boolean;
+  readonly #uses = new Map<Expr | Variable, number>();
+
+  constructor(outline: Outline, gpu: boolean) {
+    this.#outline = outline;
+    this.#gpu = gpu;
+    const seed = (expr: Expr): void => this.#seed(expr);
+    eachExpr(outline.statements, seed);
+    eachStmt(outline.statements, (stmt) => this.#seedStatement(stmt));
+    outline.kernel.reductions.forEach(({ combiner }, k) => {
+      const bits = combiner.op === 'and' || combiner.op === 'or';
+      // 64-bit floats already hold a reduction's integers exactly.
+      const use = bits ? AS_INTEGER : gpu ? INTEGER : combiner.op === 'sum' ? 0 : SIGNED;
+      this.#need(outline.results[k], use);
+      if (combiner.op !== 'custom') return;
+      eachOperand(combiner.result, seed);
+      this.#need(combiner.result, use);
+      if (!outline.has(outline.results[k], FRACTION | RATIO)) this.#need(combiner.identity, use);
+    });
+    for (const [node, use] of this.#uses) {
+      if (!('kind' in node)) continue;
+      if (node.kind === 'scalar' && use & (INTEGER | SUMMAND) && !this.slots.includes(node.slot)) {
+        this.slots.push(node.slot);
+      }
+      if ((use & (INTEGER | SUMMAND)) === SUMMAND) this.summands.push(node);
+    }
+  }
+
+  /** Whether the expression or variable has any of these uses. */
+  has(node: Expr | Variable, uses: number): boolean {
+    return ((this.#uses.get(node) ?? 0) & uses) !== 0;
+  }
+
+  /** Whether this is a division whose operands are whole if the scalars are. */
+  isIntegerDivision(expr: Expr): expr is Operation & { readonly op: 'div' } {
+    return isOp(expr, 'div') && this.#allWhole(expr.args);
+  }
+
+  #allWhole(exprs: readonly Expr[]): boolean {
+    return !exprs.some((expr) => this.#outline.has(expr, FRACTION | RATIO));
+  }
+
+  #seedStatement(stmt: Stmt): void {
+    if (stmt.kind === 'store' || stmt.kind === 'atomic') {
+      this.#need(stmt.index, INDEX | AS_INTEGER);
+      const use = isFloat(stmt.array.element) ? SIGNED : AS_INTEGER;
+      for (const value of stmt.kind === 'store' ? [stmt.value] : stmt.args) this.#need(value, use);
+    } else if (stmt.kind === 'for') {
+      this.#needVariable(stmt.counter, INTEGER);
+      this.#need(stmt.end, INTEGER);
+    } else if (stmt.kind === 'accumulate') {
+      this.#needVariable(stmt.variable, stmt.op === 'and' || stmt.op === 'or' ? AS_INTEGER : INTEGER);
+    }
+  }
+
+  /** The uses that an expression makes of its operands whatever becomes of its own value. */
+  #seed(expr: Expr): void {
+    if (expr.kind === 'load') this.#need(expr.index, INDEX | AS_INTEGER);
+    if (expr.kind === 'bound') {
+      this.#need(expr.value, INDEX | AS_INTEGER);
+      this.#need(expr.limit, INTEGER);
+    }
+    if (expr.kind !== 'op') return;
+    const { op, args } = expr;
+    const whole = this.#allWhole(args);
+    if (isBitwise(op) || op === 'clampByte') this.#needAll(args, AS_INTEGER);
+    else if (isRounding(op)) this.#seedRounding(args[0]);
+    else if ((isComparison(op) || op === 'rem') && whole) this.#needAll(args, INTEGER);
+    else if (op === 'convert' && whole && this.#outline.has(expr, VARYING)) this.#needAll(args, INTEGER);
+    else if (op === 'div') this.#need(args[1], SIGNED);
+    else if (op === 'atan2' || op === 'pow') this.#needAll(args, SIGNED);
+    else if ((op === 'add' || op === 'sub') && this.#gpu && this.#outline.has(expr, VARYING)) this.#need(expr, SUMMAND);
+  }
+
+  #seedRounding(operand: Expr): void {
+    if (this.isIntegerDivision(operand) || !this.#outline.has(operand, INEXACT)) {
+      this.#need(operand, DISCRETE | (this.#gpu ? SUMMAND : 0));
+    }
+  }
+
+  #needAll(exprs: readonly Expr[], use: number): void {
+    for (const expr of exprs) this.#need(expr, use);
+  }
+
+  #needVariable(variable: Variable, use: number): void {
+    const before = this.#uses.get(variable) ?? 0;
+    if ((before | use) === before) return;
+    this.#uses.set(variable, before | use);
+    this.#needAll(this.#outline.sourcesOf(variable), before | use);
+  }
+
+  #need(expr: Expr, asked: number): void {
+    if (expr.type === 'bool') return;
+    // `x[n / 2]` only works if the quotient is whole, so there it is worth finding out.
+    const fraction = this.#outline.has(expr, asked & INDEX ? FRACTION : FRACTION | RATIO);
+    const before = this.#uses.get(expr) ?? 0;
+    const use = before | (asked & ~(fraction ? INTEGER | SUMMAND : 0) & ~(this.#gpu ? SIGNED : 0));
+    if (use === before) return;
+    this.#uses.set(expr, use);
+    if (expr.kind === 'get') this.#needVariable(expr.variable, use);
+    else if (expr.kind === 'select') this.#needAll([expr.yes, expr.no], use);
+    else if (expr.kind === 'op') this.#needAll(expr.args, this.#passedOn(expr, use));
+  }
+
+  #passedOn(expr: Operation, use: number): number {
+    const inherited = use & (INDEX | DISCRETE | SIGNED);
+    if (isBitwise(expr.op)) return use & INDEX;
+    if (expr.op === 'abs') return use & ~SIGNED;
+    if (keepsWhole(expr.op) || expr.op === 'sign') return use;
+    if (use & DISCRETE && this.isIntegerDivision(expr)) return inherited | INTEGER;
+    if (!isRounding(expr.op)) return inherited;
+    // Someone who rounds a product expects a fraction, so its scalars' values must not shape the code.
+    const [operand] = expr.args;
+    return isOp(operand, 'mul') || isOp(operand, 'div') ? inherited : use;
+  }
+}

@@ -1,0 +1,207 @@
+// Whether different iterations can touch the same element: what makes threads and vectors safe or not.
+
+import type { For, Kernel } from '../ir.ts';
+import { bytesOf } from '../operators.ts';
+import type { Independence, LaunchFacts } from '../plan.ts';
+import { type Affine, everyUnknown, hullOf, type Unknown } from './affine.ts';
+import { solvable, type Term } from './equation.ts';
+import { type Access, changesArray } from './evaluate.ts';
+import type { Analysis } from './interpret.ts';
+
+/** A set of iterations that might run at once. */
+interface Level {
+  readonly accesses: readonly Access[];
+  /** The unknowns that tell its iterations apart. */
+  readonly own: readonly Unknown[];
+  /** Whether an unknown has one value in all of its iterations. */
+  readonly fixed: (unknown: Unknown) => boolean;
+  /** Two of its iterations can have the same index, as in a list with duplicates. */
+  readonly repeats: boolean;
+}
+
+type Verdict = 'apart' | 'unknown' | 'collides';
+
+export class Dependence {
+  readonly #kernel: Kernel;
+  readonly #analysis: Analysis;
+  readonly #facts: LaunchFacts;
+  readonly #domain: Level;
+
+  constructor(kernel: Kernel, analysis: Analysis, facts: LaunchFacts) {
+    this.#kernel = kernel;
+    this.#analysis = analysis;
+    this.#facts = facts;
+    this.#domain = {
+      accesses: analysis.accesses.filter((access) => access.array.scratch === undefined),
+      own: analysis.axes,
+      fixed: () => false,
+      repeats: facts.domain.kind === 'list' && !facts.domain.unique,
+    };
+  }
+
+  /** Whether the launch's iterations, and on the GPU those of its team loops, can run in any order. */
+  independence(): Independence {
+    const levels = [this.#domain];
+    if (this.#facts.target === 'gpu') {
+      for (const loop of this.#analysis.trips.keys()) if (loop.teamAxis !== undefined) levels.push(this.#levelOf(loop));
+    }
+    let result: Independence = { kind: 'independent' };
+    for (const level of levels) {
+      for (const [a, b] of this.#pairs(level)) {
+        if (isAtomic(a) && isAtomic(b)) continue;
+        const verdict = this.#test(a, b, level);
+        if (verdict === 'collides') return { kind: verdict, reason: describe(a, b, '') };
+        if (verdict === 'unknown' && result.kind === 'independent') {
+          result = { kind: verdict, reason: describe(a, b, 'may ') };
+        }
+      }
+    }
+    return result;
+  }
+
+  /** Why a loop's iterations cannot run side by side and still give the sequential answer; undefined if they can. */
+  vectorObstacle(loop: For | 'indices'): string | undefined {
+    const level = loop === 'indices' ? this.#innermostAxis() : this.#levelOf(loop);
+    for (const [a, b] of this.#pairs(level)) {
+      // The lanes of one store are written in order, so the last iteration's value stays, as it would have.
+      const depth = loop === 'indices' ? 0 : a.loops.indexOf(loop) + 1;
+      if (a === b && a.loops.length === depth) continue;
+      const verdict = this.#test(a, b, level);
+      if (verdict !== 'apart') return describe(a, b, verdict === 'unknown' ? 'may ' : '');
+    }
+    return undefined;
+  }
+
+  /** Whether no other iteration writes where a store would have gone if its guard had let it. */
+  skippedStoresAreUnshared(): boolean {
+    for (const [a, b] of this.#pairs(this.#domain)) {
+      if (!changesArray(b)) continue;
+      const counted = [a, b].every(({ form }) => everyUnknown(form, (unknown) => unknown.takes !== 'some'));
+      if (!counted || this.#solve(a, b, this.#domain) !== false) return false;
+    }
+    return true;
+  }
+
+  #innermostAxis(): Level {
+    const { domain } = this.#facts;
+    const { axes } = this.#analysis;
+    const inner = axes[domain.kind === 'list' ? 0 : domain.order[domain.order.length - 1]];
+    return { ...this.#domain, own: [inner], fixed: (unknown) => unknown !== inner && axes.includes(unknown) };
+  }
+
+  #levelOf(loop: For): Level {
+    const trip = this.#analysis.trips.get(loop);
+    return {
+      accesses: this.#analysis.accesses.filter((access) => access.loops.includes(loop)),
+      own: trip ? [trip] : [],
+      fixed: (unknown) => !unknown.loops.includes(loop),
+      repeats: !trip,
+    };
+  }
+
+  /** Each change with every access to the same memory, itself included. */
+  *#pairs({ accesses }: Level): Generator<[Access, Access]> {
+    for (const a of accesses) {
+      if (!changesArray(a)) continue;
+      const group = this.#aliasOf(a)?.group;
+      for (const b of accesses) {
+        if (a.array === b.array || (group !== undefined && group === this.#aliasOf(b)?.group)) yield [a, b];
+      }
+    }
+  }
+
+  #aliasOf({ array }: Access): { group: number; byteOffset: number } | undefined {
+    return array.scratch === undefined ? this.#facts.aliases?.[array.slot] : undefined;
+  }
+
+  #byteOf(access: Access, index: number): number {
+    return (this.#aliasOf(access)?.byteOffset ?? 0) + index * bytesOf(access.array.element);
+  }
+
+  #test(a: Access, b: Access, level: Level): Verdict {
+    if (this.#byteOf(a, a.hi + 1) <= this.#byteOf(b, b.lo) || this.#byteOf(b, b.hi + 1) <= this.#byteOf(a, a.lo)) {
+      return 'apart';
+    }
+    const meets = this.#solve(a, b, level);
+    if (meets === false) return 'apart';
+    // Storing one value from many iterations, as with a flag, has the same outcome in any order.
+    const harmless = (a === b && a.constant) || isAtomic(a) || isAtomic(b);
+    return meets && !harmless && this.#certain(a, b, level) ? 'collides' : 'unknown';
+  }
+
+  /** Whether the accesses are sure to meet, given that their forms can. */
+  #certain(a: Access, b: Access, level: Level): boolean {
+    if (!a.always || !b.always) return false;
+    const dense = (form: Affine): boolean => everyUnknown(form, (unknown) => unknown.takes === 'every');
+    const alike = level.own.every((unknown) => a.form.terms.get(unknown) === b.form.terms.get(unknown));
+    if (level.repeats) {
+      // Only a read of what an earlier visit to the same index wrote is sure to depend on the order.
+      const listed = (form: Affine): boolean => everyUnknown(form, (unknown) => level.own.includes(unknown));
+      const same = this.#byteOf(a, a.form.constant) === this.#byteOf(b, b.form.constant);
+      return (
+        this.#kernel.indices.length === 1 && b.kind === 'read' && alike && same && listed(a.form) && listed(b.form)
+      );
+    }
+    if (!dense(a.form) || !dense(b.form)) return false;
+    return alike || this.#meetsAtAnEdge(a, b, level);
+  }
+
+  /** For accesses that move at different rates, as in `y[i] = y[n - 1 - i]`: tries an iteration near each end. */
+  #meetsAtAnEdge(a: Access, b: Access, level: Level): boolean {
+    if (level !== this.#domain || level.own.some((unknown) => unknown.takes !== 'every')) return false;
+    const pinned = (first: Access, second: Access, axis: Unknown, at: number, lo: number, hi: number): boolean => {
+      const terms: Term[] = [];
+      for (const [unknown, factor] of first.form.terms) {
+        terms.push({ factor, ...(unknown === axis ? { lo: at, hi: at } : unknown), distance: false });
+      }
+      for (const [unknown, factor] of second.form.terms) {
+        terms.push({ factor: -factor, ...(unknown === axis ? { lo, hi } : unknown), distance: false });
+      }
+      return lo <= hi && solvable(terms, this.#gap(first, second), false) === true;
+    };
+    return level.own.some((axis) =>
+      [axis.lo, axis.hi].some((at) => {
+        const [lo, hi] = at === axis.lo ? [at + 1, axis.hi] : [axis.lo, at - 1];
+        return pinned(a, b, axis, at, lo, hi) || pinned(b, a, axis, at, lo, hi);
+      }),
+    );
+  }
+
+  /** How many elements past `a`'s constant `b`'s is. */
+  #gap(a: Access, b: Access): number {
+    return (this.#byteOf(b, b.form.constant) - this.#byteOf(a, a.form.constant)) / bytesOf(a.array.element);
+  }
+
+  /** Whether the two forms can name one element in different iterations, ignoring guards. */
+  #solve(a: Access, b: Access, level: Level): boolean | undefined {
+    const exact = hullOf(a.form).hi < 2 ** 48 && hullOf(b.form).hi < 2 ** 48;
+    const gap = this.#gap(a, b);
+    if (!exact || bytesOf(a.array.element) !== bytesOf(b.array.element) || !Number.isInteger(gap)) return undefined;
+    const terms: Term[] = [];
+    let apart = !level.repeats;
+    for (const unknown of new Set([...level.own, ...a.form.terms.keys(), ...b.form.terms.keys()])) {
+      const { lo, hi } = unknown;
+      const inA = a.form.terms.get(unknown) ?? 0;
+      const inB = b.form.terms.get(unknown) ?? 0;
+      const own = level.own.includes(unknown);
+      if (own && inA === inB) terms.push({ factor: inA, lo: lo - hi, hi: hi - lo, distance: true });
+      else if (!own && level.fixed(unknown)) terms.push({ factor: inA - inB, lo, hi, distance: false });
+      else {
+        terms.push({ factor: inA, lo, hi, distance: false }, { factor: -inB, lo, hi, distance: false });
+        apart &&= !own || lo === hi;
+      }
+    }
+    return solvable(terms, gap, apart);
+  }
+}
+
+function isAtomic(access: Access): boolean {
+  return access.kind === 'atomic' || access.kind === 'atomicRead';
+}
+
+function describe(write: Access, other: Access, may: '' | 'may '): string {
+  const name = `'${write.array.name}'`;
+  const alias = other.array === write.array ? '' : ` through '${other.array.name}'`;
+  const verb = changesArray(other) ? 'write' : 'read';
+  return `one iteration writes an element of ${name} that another ${may}${verb}${may ? '' : 's'}${alias}`;
+}

@@ -1,0 +1,227 @@
+// Works out the range of each expression for one launch, and notes the array accesses on the way.
+
+import type { Bound, Expr, For, KernelArray, Load, Loop, Operation, Select } from '../ir.ts';
+import { isBitwise, isFloat, isOp, isRounding, keepsWhole, type Rounding } from '../operators.ts';
+import type { Fault, LaunchFacts } from '../plan.ts';
+import { type Affine, combineForms, constantForm, everyUnknown, hullOf, linearForm, type Unknown } from './affine.ts';
+import { type Demand, DISCRETE, INTEGER, SUMMAND } from './demand.ts';
+import type { Outline } from './outline.ts';
+import {
+  ANY_WHOLE,
+  ANYTHING,
+  arithmeticRange,
+  bitwiseRange,
+  EITHER,
+  isPoint,
+  isSafe,
+  join,
+  type Range,
+  rangeOfElement,
+  rangeOfValue,
+  roundedQuotient,
+  toInt32,
+  wholes,
+  within,
+} from './range.ts';
+import { Refiner } from './refine.ts';
+import { joinStates, type State } from './state.ts';
+
+export interface Access {
+  readonly array: KernelArray;
+  readonly kind: 'read' | 'write' | 'atomic' | 'atomicRead';
+  /** The least and greatest element that it can touch. */
+  readonly lo: number;
+  readonly hi: number;
+  readonly form: Affine;
+  /** Every iteration gets here, and so does every iteration of the loops around it. */
+  readonly always: boolean;
+  readonly loops: readonly (For | Loop)[];
+  /** A write of a value that is the same in every iteration. */
+  readonly constant: boolean;
+}
+
+/** Whether an access can change its array. */
+export function changesArray(access: Access): boolean {
+  return access.kind === 'write' || access.kind === 'atomic';
+}
+
+/** Rough costs, in simple operations. */
+const DIVISION_COST = 6;
+const FUNCTION_COST = 30;
+
+export class Evaluator {
+  /** An expression that is missing cannot be reached. */
+  readonly ranges = new Map<Expr, Range>();
+  readonly accesses: Access[] = [];
+  readonly faults: Fault[] = [];
+  readonly refiner: Refiner;
+  /** The loops around the current point, outermost first. */
+  loops: readonly (For | Loop)[] = [];
+  /** How many reasons there are for some iteration not to reach the current point. */
+  guards = 0;
+  cost = 0;
+  readonly #demand: Demand;
+  readonly #facts: LaunchFacts;
+
+  constructor(outline: Outline, demand: Demand, facts: LaunchFacts) {
+    this.#demand = demand;
+    this.#facts = facts;
+    this.refiner = new Refiner(outline, this.ranges);
+  }
+
+  evaluate(expr: Expr, state: State): Range {
+    const range = this.#rangeOf(expr, state);
+    this.ranges.set(expr, range);
+    return range;
+  }
+
+  /** The form of a value: a new unknown if it has none. */
+  formOf(range: Range): Affine {
+    if (range.form) return range.form;
+    if (isPoint(range)) return constantForm(range.lo);
+    const unknown: Unknown = { lo: range.lo, hi: range.hi, takes: 'some', loops: this.loops };
+    return linearForm(unknown, 1, 0);
+  }
+
+  /** The range with a form, so that every later use of the value is seen to be the same number. */
+  named(range: Range): Range {
+    return range.form || !isSafe(range) ? range : { ...range, form: this.formOf(range) };
+  }
+
+  /** The range with this form, and the bounds that the form implies. */
+  withForm(range: Range, form: Affine): Range {
+    const hull = hullOf(form);
+    const lo = Math.max(range.lo, hull.lo);
+    const hi = Math.min(range.hi, hull.hi);
+    return hull.hi === Infinity || lo > hi ? range : wholes(lo, hi, false, range.negativeZero, form);
+  }
+
+  /** Notes an access at an index already evaluated; undefined if it can touch nothing. */
+  access(array: KernelArray, index: Range, kind: Access['kind'], constant = false): Access | undefined {
+    this.cost += 1;
+    const lo = Math.max(index.lo, 0);
+    const hi = Math.min(index.hi, this.#lengthOf(array) - 1);
+    if (lo > hi) return undefined;
+    const form = index.form ?? this.formOf(wholes(lo, hi));
+    const access: Access = { array, kind, lo, hi, form, always: this.guards === 0, loops: this.loops, constant };
+    this.accesses.push(access);
+    return access;
+  }
+
+  #lengthOf(array: KernelArray): number {
+    return array.scratch ?? this.#facts.lengths[array.slot];
+  }
+
+  #rangeOf(expr: Expr, state: State): Range {
+    switch (expr.kind) {
+      case 'const':
+        return rangeOfValue(expr.value);
+      case 'get':
+        return state.variables[expr.variable.id] ?? ANYTHING;
+      case 'scalar':
+        if (expr.type === 'bool') return EITHER;
+        return this.#demand.has(expr, INTEGER | SUMMAND) ? rangeOfValue(this.#facts.scalars[expr.slot]) : ANYTHING;
+      case 'op':
+        return this.#operation(expr, state);
+      case 'select':
+        return this.#select(expr, state);
+      case 'load':
+        return this.#load(expr, state);
+      case 'bound':
+        return this.#bound(expr, state);
+      default:
+        return expr satisfies never;
+    }
+  }
+
+  #load({ array, index }: Load, state: State): Range {
+    const at = this.evaluate(index, state);
+    this.access(array, at, 'read');
+    const range = rangeOfElement(array.element);
+    // In JavaScript a read outside the array gives `undefined`, which arithmetic takes for NaN.
+    const misses = this.#facts.target === 'javascript' && !within(at, 0, this.#lengthOf(array) - 1);
+    return misses && !isFloat(array.element) ? { ...range, nan: true } : range;
+  }
+
+  #bound(expr: Bound, state: State): Range {
+    const value = this.evaluate(expr.value, state);
+    const limit = this.evaluate(expr.limit, state).hi;
+    if (this.#facts.target === 'javascript' || within(value, 0, limit - 1)) return value;
+    this.cost += 1;
+    if (this.guards === 0 && value.form && everyUnknown(value.form, (unknown) => unknown.takes !== 'some')) {
+      const { lo, hi } = hullOf(value.form);
+      if (lo < 0 || hi >= limit) this.faults.push({ site: expr.site, value: lo < 0 ? lo : Math.max(lo, hi), limit });
+    }
+    const lo = Math.max(value.lo, 0);
+    const hi = Math.min(value.hi, limit - 1);
+    // Nothing runs after a check that always fails, so any range would do. One outside the array touches nothing.
+    if (lo > hi) return wholes(-1, -1);
+    // A GPU invocation carries on after a failed check, so there the check says nothing about later code.
+    if (this.#facts.target === 'cpu') this.refiner.confine(expr.value, lo, hi, state, false);
+    return wholes(lo, hi, false, value.negativeZero, value.form);
+  }
+
+  #select({ test, yes, no }: Select, state: State): Range {
+    this.evaluate(test, state);
+    const whenTrue = this.refiner.assume(test, true, state);
+    const whenFalse = this.refiner.assume(test, false, state);
+    const guard = whenTrue && whenFalse ? 1 : 0;
+    this.guards += guard;
+    const a = whenTrue && this.evaluate(yes, whenTrue);
+    const b = whenFalse && this.evaluate(no, whenFalse);
+    this.guards -= guard;
+    this.cost += 1;
+    joinStates(whenTrue, whenFalse)?.variables.forEach((range, id) => {
+      state.variables[id] = range;
+    });
+    return a && b ? join(a, b) : (a ?? b ?? ANYTHING);
+  }
+
+  #operation(expr: Operation, state: State): Range {
+    const { op, args } = expr;
+    const a = this.evaluate(args[0], state);
+    const b = args.length > 1 ? this.evaluate(args[1], state) : a;
+    if (op === 'div' || op === 'rem' || op === 'sqrt') this.cost += DIVISION_COST;
+    else this.cost += isSimple(expr) ? 1 : FUNCTION_COST;
+    if (expr.type === 'bool') return EITHER;
+    if (op === 'convert') return a.whole ? a : args[0].type === 'bool' ? EITHER : ANYTHING;
+    if (isRounding(op)) return this.#rounded(args[0], a, op);
+    if (op === 'div') {
+      const exact = this.#demand.has(expr, INTEGER) && isPoint(a) && isPoint(b) && a.lo % b.lo === 0;
+      return exact ? rangeOfValue(a.lo / b.lo) : ANYTHING;
+    }
+    if (!isBitwise(op)) return this.#arithmetic(op, a, b);
+    const left = toInt32(this.#rounded(args[0], a, 'trunc'));
+    const right = args.length > 1 ? toInt32(this.#rounded(args[1], b, 'trunc')) : left;
+    const range = bitwiseRange(op, left, right);
+    const factor = op === 'shl' && isPoint(right) ? rangeOfValue(2 ** (right.lo & 31)) : op === 'imul' && right;
+    const product = factor && this.#arithmetic('mul', left, factor);
+    return product && within(product, range.lo, range.hi) ? toInt32(product) : range;
+  }
+
+  #rounded(operand: Expr, range: Range, op: Rounding): Range {
+    if (range.whole) return range;
+    if (!isOp(operand, 'div') || !this.#demand.has(operand, DISCRETE)) return ANY_WHOLE;
+    const [a, b] = operand.args.map((arg) => this.ranges.get(arg) ?? ANYTHING);
+    return a.whole && b.whole ? roundedQuotient(a, b, Math[op]) : ANY_WHOLE;
+  }
+
+  #arithmetic(op: Operation['op'], a: Range, b: Range): Range {
+    const range = arithmeticRange(op, a, b);
+    if (!isSafe(range) || !isSafe(a) || !isSafe(b) || (!a.form && !b.form)) return range;
+    const zero = constantForm(0);
+    if (op === 'add' || op === 'sub') {
+      return this.withForm(range, combineForms(this.formOf(a), op === 'add' ? 1 : -1, this.formOf(b)));
+    }
+    if (op === 'neg') return this.withForm(range, combineForms(zero, -1, this.formOf(a)));
+    if (op !== 'mul') return range;
+    // An axis with one value is still an unknown, so the factor is the operand that has none.
+    const [factor, other] = isPoint(b) && !(isPoint(a) && b.form?.terms.size) ? [b, a] : [a, b];
+    return isPoint(factor) ? this.withForm(range, combineForms(zero, factor.lo, this.formOf(other))) : range;
+  }
+}
+
+function isSimple({ op, type }: Operation): boolean {
+  if (type === 'bool' || keepsWhole(op) || isBitwise(op) || isRounding(op)) return true;
+  return op === 'convert' || op === 'sign' || op === 'fround' || op === 'clampByte';
+}

@@ -1,0 +1,368 @@
+// Runs a kernel on ranges instead of numbers, once for all the iterations of a launch.
+
+import type { Accumulate, Assign, Block, Expr, For, If, Loop, Stmt, Variable } from '../ir.ts';
+import { isOp } from '../operators.ts';
+import type { Domain, Fault, LaunchFacts } from '../plan.ts';
+import { combineForms, everyUnknown, hullOf, linearForm, type Unknown } from './affine.ts';
+import type { Demand } from './demand.ts';
+import { type Access, Evaluator } from './evaluate.ts';
+import { FRACTION, type LoopOutline, type Outline, VARYING } from './outline.ts';
+import {
+  ANY_WHOLE,
+  ANYTHING,
+  arithmeticRange,
+  bitwiseRange,
+  covers,
+  I32_MAX,
+  I32_MIN,
+  isSafe,
+  join,
+  type Range,
+  rangeOfElement,
+  toInt32,
+  U32_MAX,
+  wholes,
+} from './range.ts';
+import { type CertainStore, copyState, joinStates, type State } from './state.ts';
+
+export interface Analysis {
+  /** An expression that is missing cannot be reached. */
+  readonly ranges: ReadonlyMap<Expr, Range>;
+  /** All the values that a loop's counter and end take, the one that stops the loop included. */
+  readonly counters: ReadonlyMap<For, Range>;
+  /** The unknown that counts each loop's iterations, where the counter is affine. */
+  readonly trips: ReadonlyMap<For, Unknown>;
+  /** The unknown of each axis of the domain. */
+  readonly axes: readonly Unknown[];
+  readonly accesses: readonly Access[];
+  readonly stores: readonly CertainStore[];
+  readonly certainFault: Fault | undefined;
+  readonly cost: number;
+  readonly costIsBounded: boolean;
+}
+
+/** The guess at the length of a loop that depends on data. */
+const GUESSED_TRIPS = 32;
+/** A bound on a loop's length from here up says more about an element type than about the data. */
+const MEANINGLESS_TRIPS = 2 ** 30;
+
+/** An addition to a variable, with the most that it can add or take away over the loops around it so far. */
+interface Increment {
+  readonly variable: Variable;
+  lo: number;
+  hi: number;
+}
+
+class Interpreter {
+  readonly counters = new Map<For, Range>();
+  readonly trips = new Map<For, Unknown>();
+  readonly values: Evaluator;
+  costIsBounded = true;
+  readonly #outline: Outline;
+  /** Paths that have left for the end of a block that is still open. */
+  #exits: { readonly label: number; readonly state: State }[] = [];
+  readonly #increments: Increment[] = [];
+
+  constructor(outline: Outline, demand: Demand, facts: LaunchFacts) {
+    this.#outline = outline;
+    this.values = new Evaluator(outline, demand, facts);
+  }
+
+  run(body: readonly Stmt[], entry: State | undefined): State | undefined {
+    let state = entry;
+    for (const stmt of body) {
+      if (!state) break;
+      const guard = this.#exits.length;
+      this.values.guards += guard;
+      state = this.#step(stmt, state);
+      this.values.guards -= guard;
+    }
+    return state;
+  }
+
+  #step(stmt: Stmt, state: State): State | undefined {
+    const { values } = this;
+    switch (stmt.kind) {
+      case 'set':
+        return this.#assign(stmt, state);
+      case 'accumulate':
+        return this.#accumulate(stmt, state);
+      case 'store': {
+        const index = values.evaluate(stmt.index, state);
+        values.evaluate(stmt.value, state);
+        const access = values.access(stmt.array, index, 'write', !this.#outline.has(stmt.value, VARYING));
+        if (access) state.stores = [...state.stores, access];
+        return state;
+      }
+      case 'atomic': {
+        const index = values.evaluate(stmt.index, state);
+        for (const arg of stmt.args) values.evaluate(arg, state);
+        values.access(stmt.array, index, stmt.op === 'load' ? 'atomicRead' : 'atomic');
+        values.cost += 20;
+        if (stmt.result) this.#overwrite(stmt.result, rangeOfElement(stmt.array.element), state);
+        return state;
+      }
+      case 'if':
+        return this.#branch(stmt, state);
+      case 'block':
+        return this.#block(stmt, state);
+      case 'exit':
+        this.#exits.push({ label: stmt.label, state });
+        return undefined;
+      case 'loop':
+        this.costIsBounded = false;
+        this.#repeat(stmt, state, Infinity, true, (head) => this.run(stmt.body, head));
+        return undefined;
+      case 'for':
+        return this.#count(stmt, state);
+      case 'sync':
+        return state;
+      default:
+        return stmt satisfies never;
+    }
+  }
+
+  #overwrite(variable: Variable, range: Range, state: State): void {
+    state.variables[variable.id] = this.values.named(range);
+    this.#increments.push({ variable, lo: -Infinity, hi: Infinity });
+  }
+
+  #increase(variable: Variable, range: Range, amount: Range, state: State): void {
+    state.variables[variable.id] = this.values.named(range);
+    this.#increments.push({ variable, lo: Math.min(amount.lo, 0), hi: Math.max(amount.hi, 0) });
+  }
+
+  #assign({ variable, value }: Assign, state: State): State {
+    const range = this.values.evaluate(value, state);
+    const own = (expr: Expr): boolean => expr.kind === 'get' && expr.variable === variable;
+    if ((isOp(value, 'add') || isOp(value, 'sub')) && own(value.args[0])) {
+      const amount = this.values.ranges.get(value.args[1]) ?? ANYTHING;
+      this.#increase(variable, range, value.op === 'add' ? amount : arithmeticRange('neg', amount, amount), state);
+    } else this.#overwrite(variable, range, state);
+    return state;
+  }
+
+  #accumulate({ op, variable, value }: Accumulate, state: State): State {
+    const amount = this.values.evaluate(value, state);
+    const before = state.variables[variable.id] ?? ANYTHING;
+    if (op === 'add') this.#increase(variable, arithmeticRange(op, before, amount), amount, state);
+    else if (op === 'min' || op === 'max') this.#overwrite(variable, arithmeticRange(op, before, amount), state);
+    else this.#overwrite(variable, bitwiseRange(op, toInt32(before), toInt32(amount)), state);
+    return state;
+  }
+
+  #branch({ test, yes, no }: If, state: State): State | undefined {
+    const { values } = this;
+    values.evaluate(test, state);
+    const whenTrue = values.refiner.assume(test, true, state);
+    const whenFalse = values.refiner.assume(test, false, state);
+    const guard = whenTrue && whenFalse ? 1 : 0;
+    values.guards += guard;
+    const after = joinStates(this.run(yes, whenTrue), this.run(no, whenFalse));
+    values.guards -= guard;
+    return after;
+  }
+
+  #block({ label, body }: Block, state: State): State | undefined {
+    let after = this.run(body, state);
+    for (const exit of this.#exits) if (exit.label === label) after = joinStates(after, exit.state);
+    this.#exits = this.#exits.filter((exit) => exit.label !== label);
+    return after;
+  }
+
+  #count(loop: For, state: State): State | undefined {
+    const { values } = this;
+    const { step, counter } = loop;
+    const begin = values.named(values.evaluate(loop.begin, state));
+    const end = values.evaluate(loop.end, state);
+    const [lo, hi] = step > 0 ? [begin.lo, end.hi - 1] : [end.lo + 1, begin.hi];
+    let range = begin.whole ? wholes(lo, hi, false, begin.negativeZero) : ANYTHING;
+    const last = step > 0 ? wholes(hi + step, hi + step) : wholes(lo + step, lo + step);
+    this.counters.set(loop, join(join(begin, end), last));
+
+    let least = 0;
+    let most = Infinity;
+    if (begin.form && isSafe(end)) {
+      const distance = hullOf(combineForms(values.formOf(end), -1, begin.form));
+      const ends = [Math.max(distance.lo, end.lo - begin.hi), Math.min(distance.hi, end.hi - begin.lo)];
+      const trips = ends.map((length) => Math.max(0, Math.ceil(length / step)));
+      least = Math.min(...trips);
+      most = Math.max(...trips);
+      const takes = least === most ? 'every' : 'some';
+      const trip: Unknown = { lo: 0, hi: most - 1, takes, loops: [...values.loops, loop] };
+      this.trips.set(loop, trip);
+      if (most > 0) range = values.withForm(range, combineForms(begin.form, 1, linearForm(trip, step, 0)));
+    }
+    if (most === 0 || range.lo > range.hi) return state;
+    this.costIsBounded &&= most < MEANINGLESS_TRIPS;
+
+    const guarded = least !== most || this.#outlineOf(loop).leaves;
+    const back = this.#repeat(loop, state, most, guarded, (head) => {
+      head.variables[counter.id] = range;
+      return this.run(loop.body, head);
+    });
+    return least > 0 ? back : joinStates(state, back);
+  }
+
+  #outlineOf(loop: For | Loop): LoopOutline {
+    return this.#outline.loops.get(loop) as LoopOutline;
+  }
+
+  /** Finds a state that holds at the top of every iteration, and returns the one at the bottom. */
+  #repeat(
+    loop: For | Loop,
+    entry: State,
+    most: number,
+    guarded: boolean,
+    iterate: (head: State) => State | undefined,
+  ): State | undefined {
+    const { values } = this;
+    const outer = values.loops;
+    const cost = values.cost;
+    const logs = [values.accesses, values.faults, this.#increments];
+    const marks = logs.map((log) => log.length);
+    const exits = this.#exits.length;
+    const head = copyState(entry);
+    // Only the last pass counts: each one forgets what the one before it noted.
+    const pass = (): State | undefined => {
+      logs.forEach((log, k) => {
+        log.length = marks[k];
+      });
+      this.#exits.length = exits;
+      values.cost = 0;
+      return iterate(copyState(head));
+    };
+    const carried: Variable[] = [];
+    for (const variable of this.#outlineOf(loop).sets) {
+      const before = entry.variables[variable.id];
+      if (!before) continue;
+      const fraction = !before.whole || this.#outline.sourcesOf(variable).some((e) => this.#outline.has(e, FRACTION));
+      head.variables[variable.id] = fraction ? ANYTHING : { ...before, form: undefined };
+      if (!fraction) carried.push(variable);
+    }
+
+    values.loops = [...outer, loop];
+    values.guards += guarded ? 1 : 0;
+    let back = pass();
+    let widened = false;
+    while (back && widen(carried, head, back)) {
+      widened = true;
+      back = pass();
+    }
+    if (back && widened) {
+      for (const variable of carried) {
+        const before = entry.variables[variable.id] as Range;
+        const seen = { ...join(before, back.variables[variable.id] ?? before), form: undefined };
+        head.variables[variable.id] = this.#limitGrowth(variable, before, seen, marks[2], most - 1);
+      }
+      back = pass();
+    }
+    values.guards -= guarded ? 1 : 0;
+    values.loops = outer;
+    values.cost = cost + (values.cost + 1) * (most < MEANINGLESS_TRIPS ? most : GUESSED_TRIPS);
+
+    for (const increment of this.#increments.slice(marks[2])) {
+      increment.lo &&= increment.lo * most;
+      increment.hi &&= increment.hi * most;
+    }
+    // A path that left early has not made the stores of the iterations that it skipped.
+    for (const { state } of this.#exits.slice(exits)) {
+      state.stores = state.stores.filter(({ form }) => everyUnknown(form, ({ loops }) => !loops.includes(loop)));
+    }
+    return back;
+  }
+
+  /** Tightens the range of a variable that the loop only adds to, from the number of iterations before the last. */
+  #limitGrowth(variable: Variable, before: Range, seen: Range, mark: number, trips: number): Range {
+    let down = 0;
+    let up = 0;
+    for (const increment of this.#increments.slice(mark)) {
+      if (increment.variable !== variable) continue;
+      down += increment.lo;
+      up += increment.hi;
+    }
+    const grown = wholes(before.lo + (down && down * trips), before.hi + (up && up * trips));
+    if (!seen.whole || !isSafe(grown)) return seen;
+    // Sums of finite numbers are never NaN, but an amount may have been.
+    const nan = before.nan || (seen.nan && this.#addsNan(variable));
+    return wholes(Math.max(seen.lo, grown.lo), Math.min(seen.hi, grown.hi), nan, seen.negativeZero);
+  }
+
+  #addsNan(variable: Variable): boolean {
+    return this.#outline.sourcesOf(variable).some((source) => {
+      const amount = isOp(source, 'add') || isOp(source, 'sub') ? source.args[1] : source;
+      return this.values.ranges.get(amount)?.nan;
+    });
+  }
+}
+
+/** Grows the head's ranges in a few large steps until they cover the bottom's. Returns whether any grew. */
+function widen(carried: readonly Variable[], head: State, back: State): boolean {
+  let grew = false;
+  for (const { id } of carried) {
+    const before = head.variables[id] as Range;
+    const after = back.variables[id];
+    if (!after || covers(before, after)) continue;
+    grew = true;
+    const both = join(before, after);
+    const lo = both.lo === before.lo ? both.lo : ([0, I32_MIN].find((stop) => stop <= both.lo) ?? -Infinity);
+    const hi = both.hi === before.hi ? both.hi : ([I32_MAX, U32_MAX].find((stop) => stop >= both.hi) ?? Infinity);
+    head.variables[id] = both.whole ? wholes(lo, hi, both.nan, both.negativeZero) : ANYTHING;
+  }
+  return grew;
+}
+
+function indexRanges(domain: Domain): { axes: Unknown[]; ranges: Range[] } {
+  if (domain.kind === 'list') {
+    const { min: lo, max: hi } = domain;
+    const axis: Unknown = { lo, hi, takes: domain.unique && domain.count > hi - lo ? 'every' : 'ends', loops: [] };
+    return { axes: [axis], ranges: [wholes(lo, hi, false, false, linearForm(axis, 1, 0))] };
+  }
+  const axes = domain.axes.map(({ count }): Unknown => ({ lo: 0, hi: count - 1, takes: 'every', loops: [] }));
+  const ranges = domain.axes.map(({ begin, step }, k) => {
+    const form = linearForm(axes[k], step, begin);
+    const { lo, hi } = hullOf(form);
+    return wholes(lo, hi, false, false, form);
+  });
+  return { axes, ranges };
+}
+
+/** Analyses one launch of a kernel. */
+export function analyse(outline: Outline, demand: Demand, facts: LaunchFacts): Analysis {
+  const { kernel } = outline;
+  const interpreter = new Interpreter(outline, demand, facts);
+  const { values } = interpreter;
+  const { axes, ranges } = indexRanges(facts.domain);
+  const entry: State = { variables: [], stores: [] };
+  kernel.indices.forEach((index, k) => {
+    entry.variables[index.id] = ranges[k];
+  });
+  const end = interpreter.run(kernel.body, entry);
+  const [certainFault] = values.faults;
+
+  kernel.reductions.forEach(({ combiner }, k) => {
+    if (!end) return;
+    const value = values.evaluate(outline.results[k], end);
+    if (combiner.op !== 'custom') return;
+    const staysWhole = (operand: Range): boolean => {
+      const state: State = { variables: [], stores: [] };
+      state.variables[combiner.left.id] = operand;
+      state.variables[combiner.right.id] = operand;
+      const after = interpreter.run(combiner.body, state);
+      return !after || values.evaluate(combiner.result, after).whole;
+    };
+    const whole = values.evaluate(combiner.identity, end).whole && value.whole;
+    if (!whole || !staysWhole(ANY_WHOLE)) staysWhole(ANYTHING);
+  });
+  return {
+    ranges: values.ranges,
+    counters: interpreter.counters,
+    trips: interpreter.trips,
+    axes,
+    accesses: values.accesses,
+    stores: end?.stores ?? [],
+    certainFault,
+    cost: values.cost + 1,
+    costIsBounded: interpreter.costIsBounded,
+  };
+}

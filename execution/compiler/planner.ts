@@ -1,0 +1,123 @@
+// Plans a launch: analyses the kernel under the launch's numbers, and finds or makes code that suits them.
+//
+// Two caches keep this off the launch path. A plan is reused while the domain, the lengths and the few
+// scalars that shape indices stay the same. Code is reused while what it assumed still holds, so it is
+// made again only when integer arithmetic turns fractional or outgrows 32 bits, when a check that was
+// proved needless is needed, or when arguments start or stop aliasing.
+
+import { Demand } from './analysis/demand.ts';
+import { Dependence } from './analysis/dependence.ts';
+import { footprintOf } from './analysis/footprints.ts';
+import { type Analysis, analyse } from './analysis/interpret.ts';
+import { Outline } from './analysis/outline.ts';
+import { within } from './analysis/range.ts';
+import type { For, Kernel } from './ir.ts';
+import type { LaunchFacts, Plan, Variant } from './plan.ts';
+import { PlanCache } from './plan-cache.ts';
+import type { Assumption } from './specialize/assumptions.ts';
+import { specialise } from './specialize/kernel.ts';
+import type { Target } from './specialize/widths.ts';
+import { chooseVectorLoops } from './vector/choose.ts';
+
+/** Indices are 32-bit in compiled code. */
+const MOST_ELEMENTS = 2 ** 31 - 1;
+/** 32-bit floats hold every whole number up to here. */
+const EXACT_IN_F32 = 2 ** 24;
+const MOST_VARIANTS = 32;
+
+interface Made {
+  readonly key: string;
+  readonly assumptions: readonly Assumption[];
+  readonly variant: Variant;
+}
+
+/** Plans the launches of one kernel on one target. */
+class Planner {
+  readonly #outline: Outline;
+  readonly #demand: Demand;
+  readonly #plans: PlanCache;
+  readonly #made: Made[] = [];
+
+  constructor(kernel: Kernel, gpu: boolean) {
+    this.#outline = new Outline(kernel);
+    this.#demand = new Demand(this.#outline, gpu);
+    this.#plans = new PlanCache(this.#demand.slots);
+  }
+
+  plan(facts: LaunchFacts): Plan {
+    return this.#plans.find(facts) ?? this.#plans.add(this.#makePlan(facts));
+  }
+
+  #makePlan(facts: LaunchFacts): Plan {
+    const { kernel } = this.#outline;
+    const operands = kernel.arrays.filter((array) => array.scratch === undefined);
+    const analysis = analyse(this.#outline, this.#demand, facts);
+    const dependence = new Dependence(kernel, analysis, facts);
+    const compiled = facts.target !== 'javascript';
+    for (const { name, slot } of compiled ? operands : []) {
+      if (facts.lengths[slot] <= MOST_ELEMENTS) continue;
+      throw new RangeError(
+        `'${name}' has ${facts.lengths[slot]} elements, but compiled kernels can index ${MOST_ELEMENTS}. ` +
+          "Pass it in subarrays, or use the 'seq' policy.",
+      );
+    }
+    return {
+      variant: compiled ? this.#variant(facts, analysis, dependence) : undefined,
+      footprints: operands.map((array) => footprintOf(array, analysis)),
+      independence: dependence.independence(),
+      cost: analysis.cost,
+      costIsBounded: analysis.costIsBounded,
+      certainFault: analysis.certainFault,
+    };
+  }
+
+  #target(facts: LaunchFacts, { ranges }: Analysis): Target {
+    const { arrays } = this.#outline.kernel;
+    const uses = (element: string): boolean => arrays.some((array) => array.element === element);
+    const largeSums = this.#demand.summands.some((expr) => {
+      const range = ranges.get(expr);
+      return range?.whole && !within({ ...range, nan: false }, -EXACT_IN_F32, EXACT_IN_F32);
+    });
+    return { gpu: facts.target === 'gpu', single: !facts.exact && uses('f32') && !uses('f64'), largeSums };
+  }
+
+  #variant(facts: LaunchFacts, analysis: Analysis, dependence: Dependence): Variant {
+    const { domain } = facts;
+    const target = this.#target(facts, analysis);
+    const cpu = !target.gpu;
+    const form = domain.kind === 'list' ? 'list' : domain.order;
+    const unit = cpu && domain.kind === 'box' && domain.axes[domain.order[domain.order.length - 1]].step === 1;
+    const counted = cpu ? [...this.#outline.loops.keys()].filter((loop): loop is For => loop.kind === 'for') : [];
+    const safe = counted.map((loop) => dependence.vectorObstacle(loop) === undefined);
+    const obstacle = cpu ? dependence.vectorObstacle('indices') : undefined;
+    const blendsStores = cpu && dependence.skippedStoresAreUnshared();
+    const key = [form, unit, target.single, target.largeSums, safe, obstacle === undefined, blendsStores].join('/');
+    const holds = (assumption: Assumption): boolean => assumption(analysis);
+    const known = this.#made.find((made) => made.key === key && made.assumptions.every(holds));
+    if (known) return known.variant;
+
+    const { kernel, assumptions, loops } = specialise(target, this.#outline, this.#demand, analysis);
+    const shape = { kernel, form, innerStep: unit ? 1 : undefined, blendsStores } as const;
+    const safeLoops = new Set(counted.filter((_, k) => safe[k]).map((loop) => loops.get(loop) as For));
+    const vectors = cpu
+      ? chooseVectorLoops(shape, safeLoops, obstacle)
+      : { vectorLoops: new Set<never>(), scalarReason: undefined };
+    const variant: Variant = { ...shape, ...vectors };
+    if (this.#made.push({ key, assumptions, variant }) > MOST_VARIANTS) this.#made.shift();
+    return variant;
+  }
+}
+
+const planners = /* @__PURE__ */ new WeakMap<Kernel, { cpu?: Planner; gpu?: Planner; javascript?: Planner }>();
+
+/** What a launch touches, whether it can run in parallel, and the code for it. Equal launches get the same object. */
+export function planLaunch(kernel: Kernel, facts: LaunchFacts): Plan {
+  let own = planners.get(kernel);
+  if (!own) {
+    own = { cpu: undefined, gpu: undefined, javascript: undefined };
+    planners.set(kernel, own);
+  }
+  const { target } = facts;
+  own[target] ??= new Planner(kernel, target === 'gpu');
+  return own[target].plan(facts);
+}

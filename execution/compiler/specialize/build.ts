@@ -1,0 +1,41 @@
+// Constructors for specialised expressions, which fold the conversions that cost nothing.
+
+import type { Const, Expr, Operator, Scalar, Type } from '../ir.ts';
+import { isFloat, isOp } from '../operators.ts';
+
+/** A constant of this type, converted as `convert` would. */
+export function constant(type: Type, value: number): Const {
+  const converted = { bool: value ? 1 : 0, i32: value | 0, u32: value >>> 0, f32: Math.fround(value), f64: value };
+  return { kind: 'const', type, value: converted[type] };
+}
+
+/** An operator applied to operands. */
+export function operation(type: Type, op: Operator, ...args: Expr[]): Expr {
+  return { kind: 'op', type, op, args };
+}
+
+/** A constant or scalar that still has its exact value, and so can be had at any type for nothing. */
+export function isFlexible(expr: Expr): expr is Const | Scalar {
+  return expr.kind === 'const' ? expr.type !== 'f32' : expr.kind === 'scalar' && expr.type === 'f64';
+}
+
+/** The expression at another type. */
+export function convert(expr: Expr, type: Type): Expr {
+  if (expr.type === type) return expr;
+  if (expr.kind === 'const') return constant(type, expr.value);
+  if (expr.kind === 'scalar' && expr.type === 'f64') return { ...expr, type };
+  if (isOp(expr, 'convert')) {
+    const [inner] = expr.args;
+    const sameBits = [inner.type, expr.type, type].every((each) => each === 'i32' || each === 'u32');
+    const lossless = inner.type === 'bool' || (expr.type === 'f64' && isFloat(type));
+    if (sameBits || lossless) return convert(inner, type);
+  }
+  return operation(type, 'convert', expr);
+}
+
+/** `k` if the expression is the constant 2ᵏ. */
+export function exponentOf(expr: Expr): number | undefined {
+  if (expr.kind !== 'const' || !(expr.value > 0)) return undefined;
+  const exponent = Math.round(Math.log2(expr.value));
+  return Math.abs(exponent) <= 30 && 2 ** exponent === expr.value ? exponent : undefined;
+}

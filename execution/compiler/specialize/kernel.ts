@@ -1,0 +1,182 @@
+// Specialises a whole kernel for a target, under what one launch's analysis showed.
+
+import { type Demand, INTEGER, SIGNED } from '../analysis/demand.ts';
+import type { Analysis } from '../analysis/interpret.ts';
+import { FRACTION, type Outline, RATIO } from '../analysis/outline.ts';
+import type { Accumulate, Assign, Expr, For, Kernel, KernelArray, KernelReduction, Stmt, Type } from '../ir.ts';
+import { isFloat, loadedType } from '../operators.ts';
+import { type Assumption, Assumptions, fitsI32, fitsU32, type RangeTest } from './assumptions.ts';
+import { convert, isFlexible } from './build.ts';
+import { Expressions } from './expressions.ts';
+import { Variables } from './variables.ts';
+import type { Target } from './widths.ts';
+
+export interface Specialised {
+  readonly kernel: Kernel;
+  readonly assumptions: readonly Assumption[];
+  /** The specialised form of each counted loop of the source. */
+  readonly loops: ReadonlyMap<For, For>;
+}
+
+/** Ids for the variables that specialising adds, clear of the front end's. */
+const FIRST_ADDED_ID = 1_000_000;
+
+class Pass {
+  readonly loops = new Map<For, For>();
+  readonly assume: Assumptions;
+  readonly #target: Target;
+  readonly #outline: Outline;
+  readonly #demand: Demand;
+  readonly #variables: Variables;
+  readonly #expressions: Expressions;
+
+  constructor(target: Target, outline: Outline, demand: Demand, analysis: Analysis, variables: Variables) {
+    const likely = (expr: Expr): boolean =>
+      expr.kind === 'const' ? Number.isInteger(expr.value) : demand.has(expr, INTEGER) && !outline.has(expr, RATIO);
+    this.assume = new Assumptions(analysis, likely);
+    this.#target = target;
+    this.#outline = outline;
+    this.#demand = demand;
+    this.#variables = variables;
+    this.#expressions = new Expressions(target, outline, demand, this.assume, variables);
+  }
+
+  kernel(): Kernel {
+    const source = this.#outline.kernel;
+    const indices = source.indices.map((index) => this.#variables.fix(index, 'i32'));
+    const body = this.#statements(source.body);
+    const reductions = source.reductions.map((reduction, k) => this.#reduction(reduction, k, body));
+    return { ...source, indices, body, reductions };
+  }
+
+  /** Appends to `body` the statement that gives the reduction its value. */
+  #reduction({ combiner }: KernelReduction, k: number, body: Stmt[]): KernelReduction {
+    const expressions = this.#expressions;
+    const result = this.#outline.results[k];
+    const deliver = (expr: Expr): KernelReduction['value'] => {
+      const variable = { id: FIRST_ADDED_ID + k, type: expr.type };
+      body.push({ kind: 'set', variable, value: expr });
+      return variable;
+    };
+    if (combiner.op === 'and' || combiner.op === 'or') return { combiner, value: deliver(expressions.bits(result)) };
+    if (combiner.op !== 'custom') return { combiner, value: deliver(expressions.value(result)) };
+    const type = this.#target.gpu && this.assume.someFraction([combiner.result]) ? 'f32' : 'f64';
+    return {
+      value: deliver(convert(expressions.value(result), type)),
+      combiner: {
+        op: 'custom',
+        left: this.#variables.fix(combiner.left, type),
+        right: this.#variables.fix(combiner.right, type),
+        identity: convert(combiner.identity, type),
+        body: this.#statements(combiner.body),
+        result: convert(expressions.value(combiner.result), type),
+      },
+    };
+  }
+
+  #statements(body: readonly Stmt[]): Stmt[] {
+    return body.map((stmt) => this.#statement(stmt));
+  }
+
+  #statement(stmt: Stmt): Stmt {
+    const expressions = this.#expressions;
+    switch (stmt.kind) {
+      case 'set':
+        return this.#assign(stmt);
+      case 'accumulate':
+        return this.#accumulate(stmt);
+      case 'store':
+        return { ...stmt, index: expressions.bits(stmt.index), value: this.#stored(stmt.array, stmt.value) };
+      case 'atomic':
+        return {
+          ...stmt,
+          index: expressions.bits(stmt.index),
+          args: stmt.args.map((arg) => this.#stored(stmt.array, arg)),
+          result: stmt.result && this.#variables.fix(stmt.result, loadedType(stmt.array.element)),
+        };
+      case 'if':
+        return {
+          ...stmt,
+          test: expressions.value(stmt.test),
+          yes: this.#statements(stmt.yes),
+          no: this.#statements(stmt.no),
+        };
+      case 'block':
+      case 'loop':
+        return { ...stmt, body: this.#statements(stmt.body) };
+      case 'for':
+        return this.#for(stmt);
+      case 'exit':
+      case 'sync':
+        return stmt;
+      default:
+        return stmt satisfies never;
+    }
+  }
+
+  #stored({ element }: KernelArray, value: Expr): Expr {
+    if (isFloat(element)) return convert(this.#expressions.value(value), element);
+    if (element === 'u8c') return this.#expressions.clamped(value);
+    return convert(this.#expressions.bits(value), loadedType(element));
+  }
+
+  #assign<Kind extends Assign | Accumulate>(stmt: Kind): Kind {
+    const variables = this.#variables;
+    if (variables.holdsBits(stmt.variable)) {
+      const variable = variables.of(stmt.variable);
+      return { ...stmt, variable, value: this.#expressions.bits(stmt.value) };
+    }
+    const value = this.#expressions.value(stmt.value);
+    const flips = !isFlexible(value) && variables.canFlip(stmt.variable);
+    if (flips && this.#expressions.widths.flipsFor(stmt.variable, value)) variables.flip(stmt.variable);
+    const variable = variables.of(stmt.variable);
+    return { ...stmt, variable, value: convert(value, variable.type) };
+  }
+
+  #accumulate(stmt: Accumulate): Accumulate {
+    const { op, variable } = stmt;
+    if (op === 'and' || op === 'or') {
+      return { ...stmt, variable: this.#variables.fix(variable, 'i32'), value: this.#expressions.bits(stmt.value) };
+    }
+    // The identities of `min` and `max` are infinite.
+    if (op !== 'add' && this.#variables.holdsBits(variable)) this.#variables.widen(variable);
+    this.#expressions.sums.add(variable);
+    return this.#assign(stmt);
+  }
+
+  #for(stmt: For): For {
+    const type = this.#counterType(stmt);
+    const at = (expr: Expr): Expr =>
+      convert(isFloat(type) ? this.#expressions.value(expr) : this.#expressions.bits(expr), type);
+    const [begin, end] = [at(stmt.begin), at(stmt.end)];
+    const counter = this.#variables.fix(stmt.counter, type);
+    const loop = { ...stmt, counter, begin, end, body: this.#statements(stmt.body) };
+    this.loops.set(stmt, loop);
+    return loop;
+  }
+
+  #counterType(loop: For): Type {
+    const signed = this.#demand.has(loop.counter, SIGNED);
+    const likely = [loop.begin, loop.end].every((expr) => !this.#outline.has(expr, FRACTION | RATIO));
+    const holds = (fits: RangeTest): boolean =>
+      (likely || this.assume.reaches(loop.begin)) &&
+      this.assume.rely(({ counters }) => {
+        const range = counters.get(loop);
+        return !range || (fits(range) && !(signed && range.negativeZero));
+      });
+    if (holds(fitsI32)) return 'i32';
+    if (holds(fitsU32)) return 'u32';
+    return this.#target.gpu && this.assume.someFraction([loop.begin]) ? 'f32' : 'f64';
+  }
+}
+
+/** Specialises the outlined kernel. */
+export function specialise(target: Target, outline: Outline, demand: Demand, analysis: Analysis): Specialised {
+  const variables = new Variables(outline, target.gpu ? 'f32' : 'f64');
+  for (;;) {
+    variables.changed = false;
+    const pass = new Pass(target, outline, demand, analysis, variables);
+    const kernel = pass.kernel();
+    if (!variables.changed) return { kernel, assumptions: pass.assume.made, loops: pass.loops };
+  }
+}
