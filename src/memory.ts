@@ -19,6 +19,7 @@ export { fixedPool } from '../strategies/fixed-pool.ts';
 export { mixedPool } from '../strategies/mixed-pool.ts';
 export { monotonic } from '../strategies/monotonic.ts';
 export type { ManagerOptions } from '../strategies/runtime.ts';
+export { attachSharedHeap, type SharedHeap, type SharedHeapHandle, sharedHeap } from '../strategies/shared-heap.ts';
 export { sizeLimit } from '../strategies/size-limit.ts';
 export { slotPool } from '../strategies/slot-pool.ts';
 export type { AllocatorStats } from '../strategies/statistics.ts';

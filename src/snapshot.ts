@@ -1,5 +1,6 @@
 // A manager's state as plain data.
 
+import type { ArraySnapshot } from '../managed/residency.ts';
 import type { SpaceName } from '../resources/memory.ts';
 import type { TransferTotal } from '../resources/transfers.ts';
 import type { Allocator } from '../strategies/allocator.ts';
@@ -26,13 +27,12 @@ export interface SpaceSnapshot {
   readonly budget: number | null;
 }
 
-/** One managed array in a snapshot. */
-export interface ArraySnapshot {
-  readonly label?: string | undefined;
-  readonly type: string;
-  readonly length: number;
-  readonly bytes: number;
-  readonly validIn: readonly SpaceName[];
+/** One kernel on one back end in a snapshot. */
+export interface KernelSnapshot {
+  readonly name: string;
+  readonly backend: 'seq' | 'simd' | 'threads' | 'gpu';
+  readonly launches: number;
+  readonly milliseconds: number;
 }
 
 /** What `rm.snapshot()` returns. It survives `JSON.stringify` and `structuredClone`. */
@@ -41,6 +41,7 @@ export interface Snapshot {
   /** Each parent comes just before the allocators stacked on it. */
   readonly allocators: AllocatorSnapshot[];
   readonly arrays: ArraySnapshot[];
+  readonly kernels: KernelSnapshot[];
   /** One entry for each direction in which data has moved. Copies within a space are not transfers. */
   readonly transfers: TransferTotal[];
   /** The current device, or null. */
@@ -71,6 +72,7 @@ export function takeSnapshot(runtime: Runtime): Snapshot {
       .flatMap((root) => root.family())
       .map(describeAllocator),
     arrays: [],
+    kernels: [],
     transfers: runtime.transfers.totals(),
     gpu: device ? { description: device.description, isFallbackAdapter: device.isFallbackAdapter } : null,
   };

@@ -4,8 +4,9 @@ import { checkCount, checkOptions } from '../resources/checks.ts';
 import { roundUp } from '../resources/memory.ts';
 import type { Heap, HeapStats, MemoryRange, Strategy, StrategyParent, UsageOption } from './strategy.ts';
 
-/** By default a slab adds an eighth to what is held, within these sizes. */
-const SMALLEST_SLAB_BYTES = 2 ** 14;
+/** By default the first slab is small, the next few double what is held, and later ones add an eighth. */
+const FIRST_SLAB_BYTES = 2 ** 12;
+const DOUBLING_BYTES = 2 ** 15;
 const LARGEST_SLAB_BYTES = 2 ** 24;
 
 /** Options of `fixedPool`. */
@@ -95,7 +96,8 @@ export class Slabs {
   /** Takes a slab, with half as many slots each time that the source refuses. */
   #grow(): Slab | undefined {
     const source = this.#source;
-    const preferred = Math.min(Math.max(this.#held / 8, SMALLEST_SLAB_BYTES), LARGEST_SLAB_BYTES);
+    const step = Math.max(FIRST_SLAB_BYTES, Math.min(this.#held, DOUBLING_BYTES), this.#held / 8);
+    const preferred = Math.min(step, LARGEST_SLAB_BYTES);
     const most = Math.min(source.maxBytes, source.room());
     for (
       let slots = this.#slotsPerSlab ?? Math.ceil(preferred / this.stride);

@@ -1,0 +1,58 @@
+// The rules of the source tree: which folder may import which, and where Node's modules may appear.
+
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { join, posix } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import ts from 'typescript';
+import { expect, test } from 'vitest';
+
+const root = fileURLToPath(new URL('..', import.meta.url));
+/** Each may import only from itself and those before it. */
+const LAYERS = ['resources', 'strategies', 'managed', 'execution', 'src'];
+const NODE_PACKAGES = ['piscina', 'webgpu'];
+const { dependencies, peerDependencies } = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'));
+
+const files = LAYERS.flatMap((layer) =>
+  readdirSync(join(root, layer), { recursive: true, encoding: 'utf8' })
+    .filter((name) => name.endsWith('.ts'))
+    .map((name) => `${layer}/${name.replaceAll('\\', '/')}`),
+);
+
+/** What is wrong with one import, if anything. */
+function fault(file: string, specifier: string): string | undefined {
+  const forNode = file.endsWith('.node.ts');
+  const platform = specifier.match(/^#platform\/(.*)/)?.[1];
+  if (!platform && !specifier.startsWith('.')) {
+    if (specifier.startsWith('node:') || NODE_PACKAGES.includes(specifier)) return forNode ? undefined : 'needs Node';
+    return specifier in { ...dependencies, ...peerDependencies } || specifier === 'estree'
+      ? undefined
+      : 'is no dependency';
+  }
+  const target = platform ?? posix.join(posix.dirname(file), specifier);
+  const [from, to] = [file, target].map((path) => LAYERS.indexOf(path.split('/')[0]));
+  if (to < 0 || to > from) return 'is in a later layer, or outside them';
+  if (target.endsWith('.node.ts') && !forNode) return 'needs Node';
+  if (platform && !['node', 'web'].every((kind) => existsSync(join(root, `${platform}.${kind}.ts`))))
+    return 'lacks a twin';
+  return undefined;
+}
+
+test('the rules catch what they are meant to', () => {
+  expect(fault('resources/a.ts', '../strategies/b.ts')).toMatch(/later layer/);
+  expect(fault('managed/a.ts', '#platform/execution/b')).toMatch(/later layer/);
+  expect(fault('src/a.ts', 'node:fs')).toBe('needs Node');
+  expect(fault('src/a.ts', './b.node.ts')).toBe('needs Node');
+  expect(fault('src/a.node.ts', 'fs')).toBe('is no dependency');
+  expect(fault('src/a.ts', '#platform/src/missing')).toBe('lacks a twin');
+  expect(files).toContain('resources/gpu/stream.ts');
+});
+
+test('each folder imports only from those before it, and only *.node.ts files import from Node', () => {
+  const faults = files.flatMap((file) =>
+    ts.preProcessFile(readFileSync(join(root, file), 'utf8')).importedFiles.flatMap(({ fileName }) => {
+      const problem = fault(file, fileName);
+      return problem ? [`${file}: ${fileName} ${problem}`] : [];
+    }),
+  );
+  expect(faults).toEqual([]);
+});

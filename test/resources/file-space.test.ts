@@ -1,0 +1,90 @@
+import { mkdtempSync, readdirSync, rmSync, statfsSync, truncateSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { expect, onTestFinished, test } from 'vitest';
+import { BackendUnavailableError, OutOfMemoryError } from '../../src/memory.ts';
+import { runInProcess } from '../support/child.ts';
+import { bytesOf, GiB, pattern, testManager } from '../support/memory.ts';
+
+function folder(): string {
+  const directory = mkdtempSync(join(tmpdir(), 'memferry-test-'));
+  onTestFinished(() => rmSync(directory, { recursive: true }));
+  return directory;
+}
+
+async function setUp() {
+  const [rm, directory] = [testManager(), folder()];
+  await rm.enableFile({ directory });
+  const files = () =>
+    readdirSync(directory, { recursive: true, encoding: 'utf8' }).filter((name) => name.endsWith('.bin'));
+  return { rm, directory, files, disk: rm.getAllocator('file') };
+}
+
+test('it is off until enabled, and a bad directory is named', async () => {
+  const rm = testManager();
+  expect(() => rm.getAllocator('file')).toThrow(/enableFile/);
+  const file = join(folder(), 'plain file');
+  writeFileSync(file, '');
+  await expect(rm.enableFile({ directory: file })).rejects.toThrow(BackendUnavailableError);
+  void rm.enableFile();
+  expect(rm.getAllocator('file').space).toBe('file');
+});
+
+test("files go when freed and at dispose, and the user's own stay", async () => {
+  const { rm, directory, files, disk } = await setUp();
+  writeFileSync(join(directory, 'mine'), '');
+  disk.allocate(10);
+  disk.allocate(10).free();
+  expect(files()).toHaveLength(1);
+  await rm.dispose();
+  expect(readdirSync(directory)).toEqual(['mine']);
+});
+
+test.each(['', 'process.exit(3)', 'throw new Error()'])('files go at exit: %s', (ending) => {
+  const directory = folder();
+  const { stdout } = runInProcess(`
+    const rm = new memferry.ResourceManager();
+    await rm.enableFile({ directory: ${JSON.stringify(directory)} });
+    await rm.fill(rm.getAllocator('file').allocate(10), 1);
+    console.log('written');
+    ${ending}`);
+  expect([stdout, readdirSync(directory)]).toEqual(['written\n', []]);
+});
+
+test('offsets pass 2³¹', async () => {
+  const { rm, disk } = await setUp();
+  const block = disk.allocate(2 * GiB + 100);
+  const result = new Uint8Array(12);
+  await rm.copy(block, pattern(10), { dstOffset: 2 * GiB + 1 });
+  await rm.copy(result, block, { srcOffset: 2 * GiB, bytes: 12 });
+  expect([...result]).toEqual([0, ...pattern(10), 0]);
+});
+
+test('more than the disk has left is an OutOfMemoryError, counting what is promised but not written', async () => {
+  const { directory, files, disk } = await setUp();
+  const { bavail, bsize } = statfsSync(directory);
+  const most = Math.floor(bavail * bsize * 0.7);
+  const first = disk.allocate(most);
+  expect(() => disk.allocate(most)).toThrow(OutOfMemoryError);
+  expect(files()).toHaveLength(1);
+  first.free();
+  expect(disk.allocate(most).live).toBe(true);
+});
+
+test('a refusal from the system is an OutOfMemoryError', () => {
+  const body = `
+    const rm = new memferry.ResourceManager();
+    await rm.enableFile();
+    try { rm.getAllocator('file').allocate(2 ** 20); } catch (error) { console.log(error.name); }
+    console.log(rm.getAllocator('file').stats().totalAllocations);`;
+  expect(runInProcess(body, { prefix: 'ulimit -f 16;' }).stdout).toBe('OutOfMemoryError\n0\n');
+});
+
+test('a file that something else cut short is reported, not read as zeros', async () => {
+  const { rm, directory, files, disk } = await setUp();
+  const block = disk.allocate(100);
+  truncateSync(join(directory, files()[0]), 10);
+  await expect(bytesOf(rm, block)).rejects.toThrow(/data is lost/);
+  await expect(rm.fill(block, 1, { offset: 99 })).rejects.toThrow(/data is lost/);
+  expect(rm.snapshot().transfers).toEqual([]);
+});
