@@ -1,0 +1,38 @@
+// The `simd` back end: compiled WebAssembly, run to the end on the calling thread.
+
+import type { Runtime } from '../../../strategies/runtime.ts';
+import type { Variant } from '../../compiler/plan.ts';
+import type { Backend, Dispatch, Outcome } from '../backend.ts';
+import { type WasmJob, WasmJobs } from '../wasm/jobs.ts';
+import { outcomeOf } from '../wasm/outcome.ts';
+
+export class SimdBackend implements Backend {
+  readonly #jobs: WasmJobs;
+
+  constructor(runtime: Runtime) {
+    this.#jobs = new WasmJobs(runtime);
+  }
+
+  run(phases: readonly (readonly Dispatch[])[]): Outcome {
+    const jobs = this.#jobs;
+    const opened: WasmJob[] = [];
+    try {
+      for (const phase of phases) for (const dispatch of phase) opened.push(jobs.open(dispatch));
+      for (const { code, parameters, blocks, scratchBytes } of opened) {
+        if (jobs.runner(code)(parameters, 0, blocks, jobs.scratch(scratchBytes)) !== 0) break;
+      }
+    } catch (error) {
+      for (const job of opened) job.close();
+      throw error;
+    }
+    return outcomeOf(opened);
+  }
+
+  describe(variant: Variant): string {
+    return this.#jobs.describe(variant);
+  }
+
+  dispose(): void {
+    this.#jobs.dispose();
+  }
+}

@@ -1,0 +1,58 @@
+// Compiled modules, made once for each variant and shared by every manager.
+
+import { BackendUnavailableError } from '../../../resources/errors.ts';
+import type { Variant } from '../../compiler/plan.ts';
+import { emitWasm } from '../../compiler/wasm/emit.ts';
+import { encodeModule } from '../../compiler/wasm/encode.ts';
+import { onLane, vector } from '../../compiler/wasm/instructions.ts';
+import { Layout } from '../../compiler/wasm/layout.ts';
+import { listModule } from '../../compiler/wasm/listing.ts';
+import type { WasmCode } from './task.ts';
+
+export interface Compiled extends WasmCode {
+  readonly layout: Layout;
+  /** Whether it imports a shared memory. */
+  readonly shared: boolean;
+}
+
+const compiled = /* @__PURE__ */ new WeakMap<Variant, Compiled>();
+let modules = 0;
+let probed: { readonly failure: unknown } | undefined;
+
+function probe(): unknown {
+  const body = [onLane('i32x4.extract_lane', 0, [vector(new Int32Array(4))])];
+  const functions = [{ name: 'probe', parameters: [], result: 'i32', locals: [], body } as const];
+  try {
+    new WebAssembly.Module(encodeModule({ imports: [], functions, exports: [] }, false));
+    return undefined;
+  } catch (error) {
+    return error;
+  }
+}
+
+/** Why WebAssembly with vectors cannot be compiled here, if it cannot. Ask before moving any data. */
+export function wasmObstacle(): BackendUnavailableError | undefined {
+  probed ??= { failure: probe() };
+  if (probed.failure === undefined) return undefined;
+  return new BackendUnavailableError(
+    "The 'simd' and 'threads' policies need WebAssembly with 128-bit vectors, which cannot be compiled here. " +
+      "If the page has a content security policy, add 'wasm-unsafe-eval' to script-src; otherwise use 'seq' or 'gpu'.",
+    { cause: probed.failure },
+  );
+}
+
+/** The module for a variant. */
+export function compile(variant: Variant, shared: boolean): Compiled {
+  const known = compiled.get(variant);
+  if (known?.shared === shared) return known;
+  const layout = new Layout(variant.kernel);
+  const module = new WebAssembly.Module(encodeModule(emitWasm(variant, layout), shared));
+  const code = { id: ++modules, module, layout, shared };
+  compiled.set(variant, code);
+  return code;
+}
+
+/** The module for a variant, as text. */
+export function listing(variant: Variant): string {
+  return listModule(emitWasm(variant, new Layout(variant.kernel)));
+}
