@@ -1,6 +1,6 @@
 // One body over one range, with its arguments as they were at the call. Every kind of launch starts as these.
 
-import { type Operand, operandOf } from '../managed/operand.ts';
+import type { Operand } from '../managed/operand.ts';
 import { describeValue } from '../resources/format.ts';
 import { type Resolved, resolve } from './compiler/frontend/resolve.ts';
 import type { AnyFunction, Signature } from './compiler/program.ts';
@@ -54,5 +54,5 @@ export function checkCall(args: unknown, body: unknown): asserts body is AnyFunc
 export function loopOf({ schedule, signature }: LoopShape, args: unknown, body: unknown): Loop {
   checkCall(args, body);
   const resolved = resolve(body, signature, args);
-  return { schedule, signature, body, resolved, operands: resolved.arrays.map(operandOf) };
+  return { schedule, signature, body, resolved, operands: resolved.arrays };
 }

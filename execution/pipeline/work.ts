@@ -30,6 +30,8 @@ const READS: Use = { reads: true, writes: false };
 /** The cost of an iteration that cannot be analysed. */
 const OPAQUE_COST = 20;
 
+const plansByLast = /* @__PURE__ */ new WeakMap<Plan, WeakMap<Schedule, readonly Plan[]>>();
+
 /** Loops that run in order as one unit. An operand appears once for each piece that takes it. */
 export class Work {
   readonly engines: Engines;
@@ -57,8 +59,11 @@ export class Work {
       if (compiles && backend === 'gpu') schedule = schedule.coarse();
       // Compiled code gives a tie to the earliest iteration, which must therefore have the lowest index.
       if (compiles && locates(loop)) schedule = schedule.ascending();
-      for (const domain of schedule.domains) {
-        const plan = this.#plan(loop, domain, compiles);
+      const { domains } = schedule;
+      const plans = domains.length > 1 ? this.#planAll(loop, schedule, compiles) : undefined;
+      for (let k = 0; k < domains.length; k++) {
+        const domain = domains[k];
+        const plan = plans?.[k] ?? this.#plan(loop, domain, compiles);
         this.pieces.push({ loop, schedule, domain, plan, index: this.pieces.length, slot });
         slot += loop.operands.length + (compiles && domain.kind === 'list' ? 1 : 0);
         if (compiles) this.compiled++;
@@ -92,6 +97,19 @@ export class Work {
   /** The plans that say whether a loop's iterations can run together, where a phase has several domains. */
   hullPlans(loop: Loop): Plan[] {
     return loop.schedule.hulls().map((hull) => this.#plan(loop, hull, this.obstacle(loop) === undefined));
+  }
+
+  /**
+   * A set may have more segments than the planner remembers. The planner gives the last segment the same plan only
+   * while nothing that plans depend on has changed, so that plan is the key to all the others.
+   */
+  #planAll(loop: Loop, schedule: Schedule, compiles: boolean): readonly Plan[] {
+    const last = schedule.domains.length - 1;
+    const known = plansByLast.get(this.#plan(loop, schedule.domains[last], compiles))?.get(schedule);
+    if (known !== undefined) return known;
+    const plans = schedule.domains.map((domain) => this.#plan(loop, domain, compiles));
+    plansByLast.set(plans[last], (plansByLast.get(plans[last]) ?? new WeakMap()).set(schedule, plans));
+    return plans;
   }
 
   #plan({ resolved, operands }: Loop, domain: Domain, compiles: boolean): Plan {

@@ -45,13 +45,13 @@ describe.each(POLICIES)('forall on %s', (name) => {
       mesh: { x: wrap(floats(3)), unused: wrap(floats(3)) },
       shape: new Square(),
       flip: true,
-      negate: (v: number) => 0 - v,
+      negate: (v: number) => 1 - v,
       A: view(out, [2, 3]),
     };
     await forall(policy, grid([2, 3]), args, (i, j, { mesh, shape, flip, negate, A }) => {
       A.set(i, j, flip && i === 1 ? negate(shape.area(mesh.x[j])) : shape.area(mesh.x[j]));
     });
-    expect([...(await out.read())]).toEqual([0, 2, 8, 0, -2, -8]);
+    expect([...(await out.read())]).toEqual([0, 2, 8, 1, -1, -7]);
     expect(args.mesh.unused.validIn).toEqual(['host']);
   });
 
