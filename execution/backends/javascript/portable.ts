@@ -53,7 +53,7 @@ function checkedSources(body: string, args: PortableArguments, job: ScriptJob): 
   // Rebuilding the arguments asks for each helper and method in turn.
   reviveArguments(args, job.arrays as never, (source) => {
     sources.push(source);
-    return () => {};
+    return () => ({});
   });
   const checked = new Map<string, string>();
   for (const source of sources) {

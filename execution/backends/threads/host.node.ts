@@ -64,7 +64,15 @@ function watch(worker: Worker, listener: ThreadListener): Promise<void> {
 /** A pool of one, because a pool cannot send a task to a chosen thread, and each thread has its own share. */
 function pooledThread(Pool: typeof Piscina, filename: string, listener: ThreadListener): Thread {
   const source = workerSource();
-  const pool = new Pool({ filename, minThreads: 1, maxThreads: 1, execArgv: NO_FLAGS, recordTiming: false });
+  // With piscina's own atomics, a worker between tasks would block, and never read its port.
+  const pool = new Pool({
+    filename,
+    minThreads: 1,
+    maxThreads: 1,
+    execArgv: NO_FLAGS,
+    atomics: 'disabled',
+    recordTiming: false,
+  });
   const [worker] = pool.threads;
   const ended = watch(worker, listener);
   const { port1, port2 } = new MessageChannel();
