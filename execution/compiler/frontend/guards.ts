@@ -1,6 +1,6 @@
 // The warm path: one pass that checks a launch's arguments against a program and takes what it needs from them.
 
-import { isTypedArray, typeOf } from '../../../managed/element-types.ts';
+import { isTypedArray, type TypedArray, typeOf } from '../../../managed/element-types.ts';
 import type { Addressing } from '../../../managed/layout.ts';
 import { ManagedArray } from '../../../managed/managed-array.ts';
 import { type Operand, operandOf } from '../../../managed/operand.ts';
@@ -61,6 +61,11 @@ function takeArray(guard: Guard, value: Parameters<typeof operandOf>[0], into: C
   if (guard.scalar >= 0) into.scalars[guard.scalar] = operand.length;
 }
 
+/** Looking up the built-in type is slow, and only a subclass or an array from another realm needs it. */
+function isArrayOf(value: unknown, type: unknown): value is TypedArray {
+  return ArrayBuffer.isView(value) && (value.constructor === type || (isTypedArray(value) && typeOf(value) === type));
+}
+
 function hasKeys(value: object, keys: readonly string[]): boolean {
   const found = Object.keys(value);
   return found.length === keys.length && found.every((key, at) => key === keys[at]);
@@ -95,7 +100,7 @@ export function capture(guards: readonly Guard[], args: unknown, signature: Sign
       case 'array':
         if (value instanceof ManagedArray) {
           if (value.type !== guard.expected || guard.host === 'original') return false;
-        } else if (!isTypedArray(value) || typeOf(value) !== guard.expected) return false;
+        } else if (!isArrayOf(value, guard.expected)) return false;
         takeArray(guard, value, into);
         break;
       case 'number':

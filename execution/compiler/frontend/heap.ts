@@ -8,7 +8,7 @@ import { NESTED_TEAM_CALL, OUTER_VARIABLE_IN_TEAM_LOOP } from './messages.ts';
 import type { Binding } from './scope.ts';
 import { Argument, type Shape } from './shape.ts';
 import type { Source } from './source.ts';
-import { hasPrivateState, Usage } from './usage.ts';
+import { hasPrivateState, IS_CHANGED, Usage } from './usage.ts';
 
 /** Any value that is not followed. An argument that can get there has escaped. */
 export const UNKNOWN = 'unknown';
@@ -51,7 +51,6 @@ export interface CallSite {
 const READS_ONLY =
   /^(at|includes|indexOf|lastIndexOf|join|slice|keys|values|entries|toString|toReversed|toSorted|with)$/;
 const CHANGES_LIST = /^(push|unshift|pop|shift|splice|sort|reverse|fill|copyWithin)$/;
-const IS_CHANGED = 'is changed by the body';
 const UNSEEN: Omit<CallSite, 'place'> = { args: [], spread: true };
 
 function contains(outer: Place, { text, node }: Place): boolean {
@@ -100,7 +99,7 @@ export class Heap {
       else if (ref.kind === 'array' || ref.kind === 'view') this.usage.access(ref, true, true);
       else if (ref.kind === 'opaque') this.usage.keepOriginal(ref, 'has state that cannot be copied');
       else if (ref.kind === 'object' || ref.kind === 'list') {
-        ref.guard.host = 'frozen';
+        if (ref.guard.step !== 'prototype') ref.guard.host = 'frozen';
         if (ref.kind === 'object' && (ref.guard.expected as number) > 0) {
           this.usage.unportable ??= `\`${ref.name}\` is a class instance whose use cannot be followed`;
           if (hasPrivateState(ref.value as object)) this.usage.keepOriginal(ref, 'has private fields');

@@ -15,10 +15,10 @@ import type { Source } from './source.ts';
 import { tidy } from './tidy.ts';
 import { isUndefined, numeric, text, UNDEFINED, type Value } from './values.ts';
 
-function contribution(c: Context, result: Value, { key }: ReductionSignature): Expr {
+function contribution(c: Context, result: Value, { key, op }: ReductionSignature): Expr {
   if (isUndefined(result)) c.refuse('The body of a reduction returns nothing. Return the value to combine.');
   if (key === undefined) {
-    if (result.kind === 'aggregate')
+    if (result.kind === 'aggregate' && op !== 'custom')
       c.refuse(
         'The body returns an object, but the reduction takes one number. Return that, or give an object of reductions.',
       );

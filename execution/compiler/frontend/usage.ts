@@ -8,6 +8,9 @@ import { missingArgument } from './messages.ts';
 import type { Argument, Shape } from './shape.ts';
 import { sourceOf } from './source-cache.ts';
 
+/** Why an object that the body changes cannot be copied. */
+export const IS_CHANGED = 'is changed by the body';
+
 /** Native private fields, and what build tools make of them. */
 const PRIVATE_STATE = /[\s.;{}]#[\w$]|privateAdd|classPrivateField/;
 
@@ -75,9 +78,14 @@ export class Usage {
       const missing = argument.kind === 'undefined' && argument.parent === root;
       if (missing && !this.#tested.has(argument)) throw new TypeError(missingArgument(argument));
     }
-    if (this.#originals.has(root)) {
+    if (this.#originals.get(root) === IS_CHANGED) {
       throw new KernelError(
         'The body changes its arguments object, which is read at the call, so the change would be lost. Use a typed array, or reduce.',
+      );
+    }
+    if (this.#originals.has(root) && this.#shape.scratchNames.length > 0) {
+      throw new KernelError(
+        'Scratch cannot be added to arguments that have private fields. Pass the instance as { name }.',
       );
     }
     for (const argument of all) {

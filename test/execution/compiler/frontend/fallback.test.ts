@@ -1,0 +1,115 @@
+import { describe, expect, it } from 'vitest';
+import { atomic } from '../../../../execution/atomic.ts';
+import { resolve } from '../../../../execution/compiler/frontend/resolve.ts';
+import { reviveArguments } from '../../../../execution/compiler/frontend/revive.ts';
+import { cleanSource } from '../../../../execution/compiler/frontend/source.ts';
+import type { TypedArray } from '../../../../managed/element-types.ts';
+import { view } from '../../../../src/managed.ts';
+import { expectSameAs, FORALL, fn, N, runHosted, standard } from './harness.ts';
+
+const wrap = (statements: string) => fn(`(i, p) => { const { x, y, k } = p; ${statements} }`);
+
+const extras = fn(`() => {
+  class Base { m(v) { return v + this.w[0]; } get g() { return this.w[1]; } }
+  class Derived extends Base { w = Int32Array.of(1, 2); m(v) { return 2 * super.m(v) + super.g; } }
+  return {
+    big: new BigInt64Array(12), mode: 'abc', long: Array.from({ length: 300 }, (_, at) => at), sin: Math.sin,
+    fact: function fact(v) { return v < 2 ? 1 : v * fact(v - 1); }, copy: (to, from, at) => { to[at] = from[at]; },
+    s: new Derived(), table: { u: 1, v: 2 }, fields: [new Float64Array(12), new Float64Array(12)],
+  };
+}`);
+const make = () => {
+  const data = new Float64Array(N);
+  return { ...standard(), ...(extras() as object), data, V: view(data, [N]), atomic };
+};
+
+function runOnCopy(body: ReturnType<typeof fn>, args: object): void {
+  const resolved = resolve(body, FORALL, args);
+  const portable = resolved.portable();
+  if ('reason' in portable) throw new Error(portable.reason);
+  const revived = reviveArguments(structuredClone(portable), resolved.arrays as TypedArray[], fn);
+  const copy = fn(cleanSource(body));
+  for (let i = 0; i < N; i++) copy(i, revived);
+}
+
+describe('a body outside the kernel language', () => {
+  it.each([
+    ['try { y[i] = x[i]; } catch {}', /`try`/, 'x:r y:w'],
+    ['if (i < 0) throw new Error("no"); y[i]++;', /`throw`/, 'y:rw'],
+    ['if (i < 0) console.log(x); y[i] = k.length;', /`console.log`/, 'k: x:rw y:w'],
+    ['p.big[i] = BigInt(k[i]) * 2n;', /BigInt/, 'big:w k:r'],
+    // biome-ignore lint/suspicious/noTemplateCurlyInString: the string is a body's source
+    ['y[i] = p.mode === "abc" ? `${i}`.length : 0;', /a string/, 'y:w'],
+    ['y[i] = p.fact(k[i]);', /recursion/, 'k:r y:w'],
+    ['y[i] = Math.random() < 2;', /`Math.random`/, 'y:w'],
+    ['let v; if (i > 3) v = 1; y[i] = v;', /`v` may be read before it is set/, 'y:w'],
+    ['const f = () => { if (i > 3) return 1; }; y[i] = f();', /may be undefined/, 'y:w'],
+    ['const v = i > 3 && k[i]; y[i] = v === 0;', /number or a boolean/, 'k:r y:w'],
+    ['y[i] = p.long[i * 20];', /pass a typed array/, 'y:w'],
+    ['y[i] = new Float64Array(k[i]).length;', /not a constant/, 'k:r y:w'],
+    ['const v = []; for (let j = 0; j < i; j++) v.push(j); y[i] = v.length;', /grows/, 'y:w'],
+    ['y[i] = k.indexOf(i); x.fill(i);', /`indexOf`/, 'k:r x:rw y:w'],
+    ['y[i] = k.reduce((s, v, at) => s + v * x[at], 0);', /`reduce`/, 'k:rw x:r y:w'],
+    ['let a = x, b = y; for (let j = 0; j < i; j++) [a, b] = [b, a]; a[i] = 1;', /inside a loop/, 'x:rw y:rw'],
+    ['try { p.copy(y, k, i); } finally {}', /`try`/, 'k:r y:w'],
+    ['try { y[i] = p.s.m(p.sin(i)) + p.s.g; } finally {}', /`try`/, 's.w:r y:w'],
+    ['try { p.V.set(i, p.V.extents[0]); p.atomic.add(k, 0, 1); } finally {}', /`try`/, 'V:w k:rw'],
+    ['try { p.fields[i & 1][i] = 1; } finally {}', /`try`/, 'fields[0]:w fields[1]:w'],
+    ['for (const key in p.table) y[i] += p.table[key];', /`for…in`/, 'y:rw'],
+    ['(function () { arguments[0][i] = 1; })(y);', /`arguments`/, 'y:rw'],
+    ['class Put { constructor(to) { to[i] = x[i]; } } new Put(y);', /a class/, 'x:r y:rw'],
+    ['try { p.copy.call(null, y, x, i); } finally {}', /`try`/, 'x:rw y:rw'],
+  ])('%s', (statements, reason, uses) => {
+    const body = wrap(statements);
+    const { program } = resolve(body, FORALL, make());
+    expect(program.kernel).toBeUndefined();
+    expect(program.unsupported?.reason).toMatch(reason);
+    const found = program.arrays.map(({ name, reads, writes }) => `${name}:${reads ? 'r' : ''}${writes ? 'w' : ''}`);
+    expect(found.sort().join(' ')).toBe(uses);
+    if (!statements.includes('p.V')) {
+      expectSameAs(body, make, (args) => runHosted(body, resolve(body, FORALL, args)));
+      expectSameAs(body, make, (args) => runOnCopy(body, args));
+    }
+  });
+
+  it('shows the line', () => {
+    const { program } = resolve(fn('(i, { y }) => {\n  y[i] = 1;\n  y[i] = Math.random();\n}'), FORALL, standard());
+    expect(program.unsupported?.excerpt).toBe('y[i] = Math.random();\n       ^^^^^^^^^^^^^');
+  });
+
+  it('carries views and atomic to a worker', () => {
+    const args = make();
+    runOnCopy(wrap('try { p.V.set(i, p.V.extents[0]); p.atomic.add(k, 0, 1); } finally {}'), args);
+    expect([args.data[5], args.k[0]]).toEqual([N, 3 + N]);
+  });
+
+  it('keeps its program for new values', () => {
+    const body = wrap('y[i] = p.long[i] + p.mode.length;');
+    const other = { ...make(), long: new Array(400).fill(1), mode: 'z' };
+    expect(resolve(body, FORALL, other).program).toBe(resolve(body, FORALL, make()).program);
+  });
+
+  it('runs a method with private fields on the real instance', () => {
+    const body = wrap('y[i] = p.s.times(i);');
+    const args = { ...standard(), s: fn('new (class { #a = 3; times(v) { return this.#a * v; } })()') };
+    const resolved = resolve(body, FORALL, args);
+    expect(resolved.program.unsupported?.reason).toMatch(/private field `#a`/);
+    expect(resolved.portable()).toEqual({ reason: expect.stringMatching(/private fields/) });
+    runHosted(body, resolved);
+    expect(args.y[2]).toBe(6);
+  });
+
+  it('lets the body change an object that it was given, on the calling thread alone', () => {
+    const body = wrap('p.seen.push(i); p.state.count++; p.set.add(i);');
+    const args = { ...standard(), seen: [], state: { count: 0 }, set: new Set() };
+    const resolved = resolve(body, FORALL, args);
+    runHosted(body, resolved, 3);
+    expect([args.seen, args.state.count, args.set.size]).toEqual([[0, 1, 2], 3, 3]);
+    expect(resolved.portable()).toEqual({ reason: expect.stringMatching(/`seen` is changed/) });
+  });
+
+  it('throws where a change that cannot be seen would be lost', () => {
+    const body = wrap('[p.state].forEach((state) => { state.count++; });');
+    expect(() => runHosted(body, resolve(body, FORALL, { ...standard(), state: { count: 0 } }))).toThrow(/read only/);
+  });
+});
