@@ -144,7 +144,6 @@ export class Room {
     if (download === undefined) return this.#giveUp(storage, copy);
 
     const destination = refuge;
-    this.hold();
     destination.pin();
     const evicted = download
       .then(
@@ -155,10 +154,7 @@ export class Room {
           storage.prune();
         },
       )
-      .finally(() => {
-        destination.unpin();
-        this.letGo();
-      });
+      .finally(() => destination.unpin());
     storage.lockUntil(evicted);
     return evicted;
   }

@@ -198,8 +198,12 @@ export class Storage {
 
   /** Keeps everything else off the array until `work` settles. */
   lockUntil(work: Promise<unknown>): void {
+    // None of a busy array's copies can be evicted, so work that finds no room must wait for this too.
+    const { room } = this.residency;
+    room.hold();
     const unlock = () => {
       if (this.busy === busy) this.busy = undefined;
+      room.letGo();
     };
     const busy = work.then(unlock, unlock);
     this.busy = busy;

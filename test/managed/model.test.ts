@@ -121,8 +121,7 @@ test.each([
           case 'clone': {
             const expected = xModel.slice();
             done = x.clone().then(async (clone) => {
-              same(expected)(await clone.read());
-              clone.free();
+              same(expected)(await clone.read().finally(() => clone.free()));
             });
             break;
           }
@@ -138,8 +137,9 @@ test.each([
         checks.push(done);
         if (awaited) await done;
       }
-      expect(await Promise.all(arrays.map((array) => array.read()))).toEqual(model);
-      await Promise.all(checks);
+      const finals = Promise.all(arrays.map((array) => array.read()));
+      await Promise.all([...checks, finals]);
+      expect(await finals).toEqual(model);
       expect(plain).toEqual(plainModel);
     } finally {
       for (const array of arrays) array.free();
@@ -148,5 +148,5 @@ test.each([
     }
     expect([manager.snapshot().arrays, ['host', 'shared', 'gpu'].map(inUse)]).toEqual([[], [0, 0, 0]]);
   });
-  await fc.assert(program, { seed: 4, numRuns: 60 });
+  await fc.assert(program, { seed: 4, numRuns: 60, endOnFailure: true });
 });
