@@ -1,6 +1,5 @@
 // The bytes of each array that a dispatch can reach.
 
-import { printable } from '../../../resources/format.ts';
 import { roundUp } from '../../../resources/memory.ts';
 import type { Footprint } from '../../compiler/plan.ts';
 import { ELEMENT_BYTES, LIST, type Usage } from '../../compiler/wgsl/usage.ts';
@@ -39,12 +38,6 @@ export function regionsOf(dispatch: Dispatch, usage: Usage, standIn: (count: num
       Math.min(read?.begin ?? Infinity, write?.begin ?? Infinity),
       Math.max(read?.end ?? 0, write?.end ?? 0),
     );
-    if (size < 4 && end > buffer.size) {
-      throw new RangeError(
-        `'${printable(name)}' ends in a GPUBuffer of ${buffer.size} bytes, but the GPU works in words of 4. ` +
-          `Make the buffer ${end} bytes long.`,
-      );
-    }
     return { array, name, buffer, origin, begin, end, written: write && words(write.begin, write.end) };
   });
 }

@@ -6,7 +6,6 @@
 
 import { OutOfMemoryError } from '../../../resources/errors.ts';
 import { formatBytes, printable } from '../../../resources/format.ts';
-import { BufferUsage } from '../../../resources/gpu/flags.ts';
 import type { Limits } from './limits.ts';
 
 /** Bytes [begin, end) of a buffer, in whole words. */
@@ -71,11 +70,6 @@ function windowsOn(regions: readonly Region[], alignment: number): Window[] {
 
 const overlap = (earlier: Window, later: Window): boolean => later.begin < earlier.end;
 
-function canBeCopied({ buffer: { usage }, regions }: Window): boolean {
-  const needed = BufferUsage.COPY_SRC | (regions.some(({ written }) => written) ? BufferUsage.COPY_DST : 0);
-  return (usage & needed) === needed;
-}
-
 /** Fits the regions into `available` bindings, copying as few bytes as it can, and usually none. */
 export function arrange(regions: readonly Region[], writable: boolean, available: number, limits: Limits): Arrangement {
   const { bindingBytes, bindingAlignment } = limits;
@@ -97,7 +91,6 @@ export function arrange(regions: readonly Region[], writable: boolean, available
 
   // Arrays that overlap are copied as one piece, so that they still see each other's stores.
   const candidates = windows
-    .filter(canBeCopied)
     .map((window) => ({ window, pieces: merge(windowsOn(window.regions, 4), overlap) }))
     .filter(({ pieces }) => totalOf(pieces) <= bindingBytes)
     .sort((a, b) => totalOf(a.pieces) - totalOf(b.pieces));
@@ -111,7 +104,7 @@ export function arrange(regions: readonly Region[], writable: boolean, available
   const list = regions.map((region) => `${printable(region.name)} (${formatBytes(sizeOf(region))})`).join(', ');
   throw new OutOfMemoryError(
     `A gpu launch needs ${list}, which do not fit the ${available} storage bindings of ${formatBytes(bindingBytes)} ` +
-      'that this device has for them. Split the kernel or its range, or give your own buffers COPY_SRC and COPY_DST.',
+      'that this device has for them. Split the kernel or its range, or pass a device with higher limits.',
     { space: 'gpu', requested: totalOf(regions), limit: available * bindingBytes },
   );
 }

@@ -9,10 +9,12 @@ import { apply, convert } from './operators.ts';
 import { recordFault } from './report.ts';
 import { constant, typeName } from './values.ts';
 import { wholeNumberShortcut } from './whole-numbers.ts';
-import type { Writer } from './writer.ts';
+import { deepArm, type Point, type Writer } from './writer.ts';
 
 /** A longer expression gets a name, which keeps lines readable and nesting within a parser's limit. */
 const LONGEST_INLINE = 100;
+
+const CHEAP_FLOAT = ['add', 'sub', 'mul', 'div', 'neg', 'abs', 'min', 'max', 'floor', 'ceil', 'trunc', 'convert'];
 
 /** Writes the expressions of one function. */
 export class Expressions {
@@ -84,16 +86,27 @@ export class Expressions {
     return first.type === 'u32' && type === 'i32' ? `i32(${code})` : code;
   }
 
-  #select({ type, test, yes, no }: Select): string {
-    const writer = this.#writer;
-    let condition = this.value(test);
-    if (test.kind === 'const') condition = writer.hold(condition);
-    if (isCheap(yes) && isCheap(no)) return `select(${this.value(no)}, ${this.value(yes)}, ${condition})`;
-    const name = writer.fresh('c');
-    const arm = (expr: Expr): string[] => writer.capture(() => writer.line(`${name} = ${this.value(expr)};`));
-    writer.line(`var ${name}: ${typeName(type)};`);
-    writer.braces(`if (${condition})`, arm(yes), arm(no));
+  #select(expr: Select): string {
+    if (!isLazy(expr)) {
+      const test = this.#test(expr.test);
+      return `select(${this.value(expr.no)}, ${this.value(expr.yes)}, ${test})`;
+    }
+    const name = this.#writer.fresh('c');
+    this.#writer.line(`var ${name}: ${typeName(expr.type)};`);
+    this.#assign(name, expr, Symbol());
     return name;
+  }
+
+  #test(test: Expr): string {
+    return test.kind === 'const' ? this.#writer.hold(this.value(test)) : this.value(test);
+  }
+
+  #assign(name: string, expr: Expr, after: Point): void {
+    if (expr.kind === 'select' && isLazy(expr)) {
+      const { test, yes, no } = expr;
+      const arm = (value: Expr) => () => this.#assign(name, value, after);
+      this.#writer.choose(this.#test(test), after, arm(yes), arm(no), deepArm(depthOf(yes), depthOf(no)));
+    } else this.#writer.line(`${name} = ${this.value(expr)};`);
   }
 
   #bound({ type, value, limit, site }: Bound): string {
@@ -108,12 +121,15 @@ export class Expressions {
   }
 }
 
-/** Whether an arm can be evaluated when it is not chosen: safely, and for less than a branch costs. */
-function isCheap(arm: Expr): boolean {
-  return !someOperand(arm, (expr) => {
+/** Whether an arm cannot be evaluated when it is not chosen: not safely, or not for less than a branch costs. */
+function isLazy({ yes, no }: Select): boolean {
+  const needsBranch = (expr: Expr): boolean => {
     if (expr.kind !== 'op') return expr.kind === 'load' || expr.kind === 'bound';
     return expr.type === 'f64' || (expr.type === 'f32' && !CHEAP_FLOAT.includes(expr.op));
-  });
+  };
+  return someOperand(yes, needsBranch) || someOperand(no, needsBranch);
 }
 
-const CHEAP_FLOAT = ['add', 'sub', 'mul', 'div', 'neg', 'abs', 'min', 'max', 'floor', 'ceil', 'trunc', 'convert'];
+function depthOf(expr: Expr): number {
+  return expr.kind === 'select' ? 1 + Math.max(depthOf(expr.yes), depthOf(expr.no)) : 0;
+}

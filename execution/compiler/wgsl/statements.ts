@@ -7,7 +7,7 @@ import { Expressions } from './expressions.ts';
 import type { Module } from './module.ts';
 import { apply, convert } from './operators.ts';
 import { constant } from './values.ts';
-import { type Point, Writer } from './writer.ts';
+import { deepArm, type Point, Writer } from './writer.ts';
 
 /** Writes the statements of one function. */
 export class Statements {
@@ -65,8 +65,9 @@ export class Statements {
         this.#atomic(stmt);
         return;
       case 'if': {
-        const arm = (body: readonly Stmt[]): string[] => writer.capture(() => this.body(body, after));
-        writer.braces(`if (${expressions.value(stmt.test)})`, arm(stmt.yes), arm(stmt.no));
+        const arm = (body: readonly Stmt[]) => () => this.body(body, after);
+        const deep = deepArm(depthOf(stmt.yes), depthOf(stmt.no));
+        writer.choose(expressions.value(stmt.test), after, arm(stmt.yes), arm(stmt.no), deep);
         return;
       }
       case 'block':
@@ -121,6 +122,12 @@ export class Statements {
       ),
     );
   }
+}
+
+/** How many `if`s nest here, each the last statement of an arm of the one before. */
+function depthOf(body: readonly Stmt[]): number {
+  const last = body.at(-1);
+  return last?.kind === 'if' ? 1 + Math.max(depthOf(last.yes), depthOf(last.no)) : 0;
 }
 
 /** Whether some exit to `label` is neither the last thing that `body` does nor inside a loop that is. */

@@ -72,6 +72,6 @@ export function wholeNumberShortcut(
   const name = writer.fresh('c');
   const limit = constant('f32', op === 'toIndex' ? FITS_I32 : EXACT);
   const slow = apply(op === 'toIndex' ? op : 'narrow', 'f64', double);
-  writer.line(`var ${name} = ${wrapped};`, `if (${size} > ${limit}) { ${name} = ${slow}; }`);
+  writer.line(`var ${name} = ${wrapped};`, `if (!(${size} <= ${limit})) { ${name} = ${slow}; }`);
   return convert(name, 'i32', type);
 }

@@ -10,6 +10,14 @@ import { typeName } from './values.ts';
 /** A place that control can jump to, compared by identity. */
 export type Point = symbol;
 
+/** Choices that nest deeper than this are laid out one after another. */
+const DEEPEST_NESTING = 6;
+
+/** Which arm of a choice is `deep` for `Writer.choose`, given how deep the choices in each go. */
+export function deepArm(yes: number, no: number): 'yes' | 'no' | undefined {
+  return Math.max(yes, no) < DEEPEST_NESTING ? undefined : yes > no ? 'yes' : 'no';
+}
+
 /** A loop, or a `switch` that is there only to be left. */
 interface Construct {
   /** Where `break` goes. */
@@ -104,6 +112,22 @@ export class Writer {
   /** Adds code that can jump to its own end, `after`. */
   escapable(after: Point, write: () => void): void {
     this.#construct('switch 0u { default', '} }', after, undefined, write);
+  }
+
+  /**
+   * Adds an `if` whose arms both go on to `after`. An arm that is `deep` follows the `if` and is not inside
+   * it, so that a long chain of choices stays within the nesting that WGSL allows.
+   */
+  choose(test: string, after: Point, yes: () => void, no: () => void, deep?: 'yes' | 'no'): void {
+    if (deep === undefined) this.braces(`if (${test})`, this.capture(yes), this.capture(no));
+    else if (!this.reaches(after)) this.escapable(after, () => this.choose(test, after, yes, no, deep));
+    else {
+      const [condition, inside, rest] = deep === 'no' ? [test, yes, no] : [`!${test}`, no, yes];
+      const lines = this.capture(inside);
+      if (!/^(break|continue|return)\b|^e\d+ = true/.test(lines.at(-1) ?? '')) lines.push(this.jump(after));
+      this.braces(`if (${condition})`, lines);
+      rest();
+    }
   }
 
   /** Whether `jump` can go there from here. */

@@ -3,7 +3,17 @@
 
 /** The source of each function. */
 export const doubleArithmeticFunctions = (): string[] => [
+  // The value if it is a whole number below 2³⁰ in size, and otherwise 0.
+  `fn f64_small(a: vec2u) -> i32 {
+  let places = u32(f64_scale(a) - 1022i);
+  let top = 0x80000000u | (a.y << 11u) | (a.x >> 21u);
+  let size = i32(select(0u, top >> (32u - places), (places - 1u < 30u) & (((top << places) | (a.x << 11u)) == 0u)));
+  return select(size, -size, f64_sign_bit(a) != 0u);
+}`,
   `fn f64_add(a: vec2u, b: vec2u) -> vec2u {
+  let i = f64_small(a);
+  let j = f64_small(b);
+  if ((i != 0i) & (j != 0i)) { return f64_from_i32(i + j); }
   let swap = u64_lt(f64_abs(a), f64_abs(b));
   let large = select(a, b, swap);
   let small = select(b, a, swap);
