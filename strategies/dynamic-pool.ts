@@ -8,7 +8,7 @@ import type { Heap, HeapStats, MemoryRange, Strategy, StrategyParent, UsageOptio
 
 const FIRST_BLOCK_BYTES = 2 ** 16;
 /** A pool doubles up to this size. After that it grows by a fraction, so that it holds little more than it needs. */
-const DOUBLING_BYTES = 2 ** 20;
+const DOUBLING_BYTES = 2 ** 18;
 const GROWTH_DIVISOR = 12;
 /** Growth stops at WebGPU's default limit on one binding. A larger request gets a block of its own size. */
 const LARGEST_STEP_BYTES = 2 ** 27;
@@ -19,7 +19,7 @@ export interface DynamicPoolOptions extends UsageOption {
   readonly firstBlockBytes?: number;
   /** The size of each later block. By default they grow with the pool. */
   readonly nextBlockBytes?: number;
-  /** By default the pool coalesces only when it has to grow anyway. */
+  /** By default the pool coalesces only if its blocks keep failing to fit the workload. */
   readonly coalesce?: CoalesceHeuristic;
 }
 
@@ -33,7 +33,16 @@ export class DynamicHeap implements Heap {
   #held = 0;
   /** The largest alignment that a block was made for. Merged blocks keep it, or that request would miss again. */
   #blockAlignment = 1;
+  /** The peak of the bytes in use, as seen whenever the pool had to grow. */
+  #mostNeeded = 0;
   #heuristicIsDue = false;
+  /** Whether most of the pool has ever been unused at once, as it is between the rounds of a workload. */
+  #hasDrained = false;
+  /**
+   * It has had to grow again since. Many blocks can be filled differently in each round, and so fall short now and
+   * then; one block cannot, so they are merged at the next chance.
+   */
+  #unsettled = false;
 
   constructor(parent: StrategyParent, options: DynamicPoolOptions) {
     this.#parent = parent;
@@ -53,7 +62,11 @@ export class DynamicHeap implements Heap {
     this.#ranges.give(range as Piece);
     if (arena.used > 0) return;
     if (arena.closed) this.#drop(arena);
-    else if (this.#shouldCoalesce) this.#heuristicIsDue = this.#ranges.idleArenas > 1;
+    else if (this.#ranges.idleArenas > 1) {
+      const drained = this.#ranges.idleBytes * 4 >= this.#held * 3;
+      this.#hasDrained ||= drained;
+      this.#heuristicIsDue = this.#shouldCoalesce !== undefined || (drained && this.#unsettled);
+    }
   }
 
   resize(range: MemoryRange, bytes: number): boolean {
@@ -66,6 +79,7 @@ export class DynamicHeap implements Heap {
 
   coalesce(): void {
     const mergeable = this.#mergeable();
+    this.#unsettled = false;
     if (mergeable.length < 2) return;
     const bytes = this.#dropAll(mergeable);
     this.#addBlock(bytes, this.#granule, this.#blockAlignment);
@@ -111,7 +125,7 @@ export class DynamicHeap implements Heap {
       releasableSize: idleBytes,
       releasableBlocks: idleArenas,
     };
-    if (this.#shouldCoalesce?.(state)) this.coalesce();
+    if (this.#shouldCoalesce?.(state) ?? true) this.coalesce();
   }
 
   #couldGet(size: number): boolean {
@@ -122,10 +136,8 @@ export class DynamicHeap implements Heap {
     const blockAlignment = Math.max(alignment, this.#granule);
     let added: boolean;
     if (this.#couldGet(size)) {
-      // No unused block can hold this request. Trading them in for the new one keeps a pool whose requests get
-      // ever larger from hoarding each size that it has seen.
       const step = this.#nextBlockBytes();
-      const traded = this.#options.coalesce === false ? 0 : this.#dropAll(this.#mergeable());
+      const traded = this.#shouldTrade(size) ? this.#dropAll(this.#mergeable()) : 0;
       const merged = traded > 0 ? Math.max(blockAlignment, this.#blockAlignment) : blockAlignment;
       added = this.#addBlock(Math.max(size, step, traded), size, merged);
       if (!added && (traded > 0 || this.#ranges.idleArenas > 0)) {
@@ -137,8 +149,21 @@ export class DynamicHeap implements Heap {
       added = this.#addBlock(size, size, blockAlignment);
     }
     if (!added) return undefined;
+    this.#unsettled = this.#hasDrained && this.#options.coalesce !== false;
     this.#blockAlignment = Math.max(this.#blockAlignment, blockAlignment);
     return this.#ranges.take(size, alignment);
+  }
+
+  /**
+   * Whether to trade the unused blocks, none of which can hold this request, for the new one. That keeps a pool
+   * whose requests get ever larger from hoarding each size that it has seen. But a workload that repeats will
+   * want those very blocks again, so the pool must be empty, or about to hold twice what it has ever needed.
+   */
+  #shouldTrade(size: number): boolean {
+    if (this.#options.coalesce === false) return false;
+    const { idleBytes, freeBytes } = this.#ranges;
+    this.#mostNeeded = Math.max(this.#mostNeeded, this.#held - freeBytes + size);
+    return idleBytes === this.#held || this.#held + size > 2 * this.#mostNeeded;
   }
 
   #nextBlockBytes(): number {

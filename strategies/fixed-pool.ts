@@ -6,7 +6,7 @@ import type { Heap, HeapStats, MemoryRange, Strategy, StrategyParent, UsageOptio
 
 /** By default the first slab is small, the next few double what is held, and later ones add an eighth. */
 const FIRST_SLAB_BYTES = 2 ** 12;
-const DOUBLING_BYTES = 2 ** 15;
+const DOUBLING_BYTES = 2 ** 13;
 const LARGEST_SLAB_BYTES = 2 ** 24;
 
 /** Options of `fixedPool`. */

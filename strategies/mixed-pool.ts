@@ -7,11 +7,11 @@ import { checkPoolOptions, DynamicHeap, type DynamicPoolOptions } from './dynami
 import { type SlabSource, Slabs, type Slot } from './fixed-pool.ts';
 import type { Heap, HeapStats, MemoryRange, Strategy, StrategyParent } from './strategy.ts';
 
-const LARGEST_CLASS_BYTES = 4096;
+const LARGEST_CLASS_BYTES = 1024;
 
 /** Options of `mixedPool`. Those that it shares with `dynamicPool` are for the pool under the classes. */
 export interface MixedPoolOptions extends DynamicPoolOptions {
-  /** Requests up to this size are rounded up to a size class. The default is 4 KiB, and the most is 1 MiB. */
+  /** Requests up to this size are rounded up to a size class. The default is 1 KiB, and the most is 1 MiB. */
   readonly largestClassBytes?: number;
 }
 

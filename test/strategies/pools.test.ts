@@ -29,7 +29,7 @@ describe('dynamicPool', () => {
     pool.allocate(1);
     expect(pool.stats().actualSize).toBe(64 * KiB);
     for (let i = 0; i < 10_000; i++) pool.allocate(4 * KiB);
-    expect(parent.stats().totalAllocations).toBeLessThan(40);
+    expect(parent.stats().totalAllocations).toBeLessThan(50);
     expect(pool.stats().actualSize / pool.stats().currentSize).toBeLessThan(1.1);
   });
 
