@@ -65,7 +65,9 @@ describe("the device's limits", () => {
     await expect(launch(rig.gpu, { teams: 4, threads: [16, 17] }, { y }, mark)).rejects.toThrow(/272 threads.*256/);
     const shape = { teams: 4, threads: 1, scratch: { tile: [Int32Array, 4097] } } as const;
     const tooLarge = launch(rig.gpu, shape, { y }, (team, { y, tile }) => {
-      team.loop(1, (t) => void (y[team.id] += tile[t]));
+      team.loop(1, (t) => {
+        y[team.id] += tile[t];
+      });
     });
     await expect(tooLarge).rejects.toThrow(/16388 bytes.*16384 bytes/);
     expect([...y]).toEqual([0, 0, 0, 0]);
@@ -76,8 +78,12 @@ describe("the device's limits", () => {
     const y = new Int32Array(256);
     const shape = { teams: 1, threads: [1, 1, 256], scratch: { tile: [Uint8Array, 16384] } } as const;
     await launch(rig.gpu, shape, { y }, (team, { y, tile }) => {
-      team.loop(256, (t) => void (tile[64 * t + 63] = t));
-      team.loop(256, (t) => void (y[t] = tile[16383 - 64 * t]));
+      team.loop(256, (t) => {
+        tile[64 * t + 63] = t;
+      });
+      team.loop(256, (t) => {
+        y[t] = tile[16383 - 64 * t];
+      });
     });
     expect([...y]).toEqual(Array.from(y, (_, t) => 255 - t));
   });

@@ -51,10 +51,16 @@ describe('barriers', () => {
     await sameLaunch(shape, args, (team, { x, y, tile }) => {
       const at = team.id * 64;
       for (let turn = 0; turn < 3; turn++) {
-        team.loop(64, (t) => void (tile[t] = x[at + 63 - t] + turn));
-        team.loop(64, (t) => void (y[at + t] = tile[(t + 21) & 63]));
+        team.loop(64, (t) => {
+          tile[t] = x[at + 63 - t] + turn;
+        });
+        team.loop(64, (t) => {
+          y[at + t] = tile[(t + 21) & 63];
+        });
         if (turn === 1) continue;
-        team.loop(64, (t) => void (x[at + t] += y[at + ((t + 33) & 63)]));
+        team.loop(64, (t) => {
+          x[at + t] += y[at + ((t + 33) & 63)];
+        });
       }
     });
   });
@@ -63,13 +69,21 @@ describe('barriers', () => {
     const barriers = async (body: (team: Team, args: Args) => void) =>
       (await explain('gpu', shape, args, body)).source.match(/Barrier|UniformLoad/g)?.length ?? 0;
     const synced = await barriers((team, { x, y, tile }) => {
-      team.loop(64, (t) => void (tile[t] = x[team.id * 64 + t]));
+      team.loop(64, (t) => {
+        tile[t] = x[team.id * 64 + t];
+      });
       team.sync();
-      team.loop(64, (t) => void (y[team.id * 64 + t] = tile[63 - t]));
+      team.loop(64, (t) => {
+        y[team.id * 64 + t] = tile[63 - t];
+      });
     });
     const independent = await barriers((team, { x, y }) => {
-      team.loop(64, (t) => void (x[team.id * 64 + t] = 1));
-      team.loop(64, (t) => void (y[team.id * 64 + t] = 2));
+      team.loop(64, (t) => {
+        x[team.id * 64 + t] = 1;
+      });
+      team.loop(64, (t) => {
+        y[team.id * 64 + t] = 2;
+      });
     });
     expect([synced, independent]).toEqual([1, 0]);
   });
@@ -83,9 +97,14 @@ test('code outside team loops acts once, and may steer the team by what it reads
     calls[team.id] += 1;
     if (counts[team.id] === 0) return;
     while (tile[0] < 50) {
-      team.loop(counts[team.id], (t) => void (tile[t] += t + before + 7));
+      team.loop(counts[team.id], (t) => {
+        tile[t] += t + before + 7;
+      });
       if (tile[2] % 5 === 0) break;
-      if (tile[1] & 1) team.loop(40, (t) => void (y[team.id * 40 + t] += tile[39 - t]));
+      if (tile[1] & 1)
+        team.loop(40, (t) => {
+          y[team.id * 40 + t] += tile[39 - t];
+        });
     }
     y[team.id * 40] = tile[0];
   });
@@ -102,7 +121,10 @@ test('team.reduce gives every thread the result', async () => {
     const sum = team.reduce(300, 'sum', (t) => x[at + t]);
     const high = team.reduce([100, 3], 'max', (a, b) => x[at + b * 100 + a]);
     const none = team.reduce(0, 'min', (t) => x[t]);
-    if (sum !== high && none > 1e30) team.loop(300, (t) => void (y[at + t] = x[at + t] - sum * high));
+    if (sum !== high && none > 1e30)
+      team.loop(300, (t) => {
+        y[at + t] = x[at + t] - sum * high;
+      });
     z[3 * team.id] = team.reduce(300, 'sum', (t) => k[at + t]) / 1024;
     z[3 * team.id + 1] = team.reduce(5, 'or', (t) => k[at + t]);
     z[3 * team.id + 2] = team.reduce(2, 'and', (t) => k[at + t]);
@@ -112,12 +134,16 @@ test('team.reduce gives every thread the result', async () => {
 test('narrow and atomic scratch starts as zeros in each team', async () => {
   const scratch = { bytes: [Int8Array, 67], counts: [Uint16Array, 5], sums: [Float32Array, 5] } as const;
   await sameLaunch({ teams: 9, threads: 16, scratch }, { y: ints(45), atomic }, (team, a) => {
-    team.loop(67, (t) => void (a.bytes[t] += t * 5 + team.id));
+    team.loop(67, (t) => {
+      a.bytes[t] += t * 5 + team.id;
+    });
     team.loop(67, (t) => {
       a.atomic.add(a.counts, t % 5, a.bytes[66 - t]);
       a.atomic.add(a.sums, t % 5, t / 2);
     });
-    team.loop(5, (t) => void (a.y[team.id * 5 + t] = a.counts[t] + 2 * a.sums[t]));
+    team.loop(5, (t) => {
+      a.y[team.id * 5 + t] = a.counts[t] + 2 * a.sums[t];
+    });
   });
 });
 
@@ -132,12 +158,17 @@ test('more than 65,535 teams', async () => {
 test('a fault stops its team, which would otherwise wait for ever', async () => {
   const shape = { teams: 2, threads: 8, scratch: { ready: [Int32Array, 1] } } as const;
   const stuck = launch('gpu', shape, { x: ints(8, () => 99) }, (team, { x, ready }) => {
-    while (ready[0] === 0) team.loop(8, (t) => void (ready[0] = x[x[t]]));
+    while (ready[0] === 0)
+      team.loop(8, (t) => {
+        ready[0] = x[x[t]];
+      });
   });
   await expect(stuck).rejects.toThrow(BoundsError);
   const outside = launch('gpu', shape, { x: ints(8, () => 99) }, (team, { x, ready }) => {
     const value = x[x[team.id]];
-    team.loop(1, (t) => void (ready[t] = value));
+    team.loop(1, (t) => {
+      ready[t] = value;
+    });
   });
   await expect(outside).rejects.toThrow(BoundsError);
 });
