@@ -9,16 +9,16 @@ import { threadsObstacle } from './backends/threads/availability.ts';
 import type { Loop } from './loop.ts';
 import { Engines } from './pipeline/engines.ts';
 import { fold } from './pipeline/fold.ts';
-import { hasSamePhases, phasesOf } from './pipeline/phases.ts';
+import { hasSamePhases, type Phases, phasesOf } from './pipeline/phases.ts';
 import { certainFaultOf, refuseUnfit } from './pipeline/refusals.ts';
 import { type Reductions, Run } from './pipeline/run.ts';
-import { type KernelStatistics, Statistics } from './pipeline/statistics.ts';
+import { type KernelStatistics, Statistics, type Tally } from './pipeline/statistics.ts';
 import { Work } from './pipeline/work.ts';
 import type { BackendName, Settings } from './policy.ts';
 
 /** Kept by a caller that runs the same loops again, so that their phases are worked out once. */
 export interface PhaseMemo {
-  last?: { readonly work: Work; readonly phases: readonly (readonly number[])[] };
+  last?: { readonly work: Work; readonly phases: Phases };
 }
 
 /** Work with the back end that will run it. `choice` is set where `auto` wants to hear how long it took. */
@@ -79,25 +79,30 @@ export class Launcher implements Part {
     return this.engines.dispose();
   }
 
-  #perform(
-    decision: Decision,
-    phases: readonly (readonly number[])[],
-    settings: Settings,
-    turn: Turn,
-  ): unknown[] | Promise<unknown[]> {
+  #perform(decision: Decision, phases: Phases, settings: Settings, turn: Turn): unknown[] | Promise<unknown[]> {
     const { work, backend, choice } = decision;
     const { events } = this.engines.runtime;
     const run = new Run(work, phases, backend, settings, turn);
     const tally = this.#statistics.tallyOf(work.loops, settings.label, backend);
     const id = this.#nextId++;
-    const { iterations } = work;
-    if (tally.canAssume(iterations) && choice === undefined && !events.has('launch') && !events.has('complete')) {
-      tally.assume();
-      const reduced = run.start();
-      return reduced instanceof Promise ? reduced.then((all) => resultsOf(work, all)) : resultsOf(work, reduced);
+    if (!tally.canAssume(work.iterations) || choice !== undefined || events.has('launch') || events.has('complete')) {
+      return this.#watch(run, decision, settings.label, id, tally);
     }
+    tally.assume();
+    const reduced = run.start();
+    return reduced instanceof Promise ? reduced.then(resultsOf.bind(undefined, work)) : resultsOf(work, reduced);
+  }
 
-    const { label } = settings;
+  /** Starts a run with the clock and the events. */
+  #watch(
+    run: Run,
+    { work, backend, choice }: Decision,
+    label: string | undefined,
+    id: number,
+    tally: Tally,
+  ): unknown[] | Promise<unknown[]> {
+    const { events } = this.engines.runtime;
+    const { iterations } = work;
     if (events.has('launch')) events.emit('launch', { id, label, backend, iterations });
     const began = performance.now();
     const end = (failure?: { error: unknown }): void => {
@@ -125,7 +130,7 @@ export class Launcher implements Part {
   }
 }
 
-function phasesFor(work: Work, backend: BackendName, memo: PhaseMemo | undefined): readonly (readonly number[])[] {
+function phasesFor(work: Work, backend: BackendName, memo: PhaseMemo | undefined): Phases {
   // One thread gains nothing from overlap, and must keep the sequential order.
   if (backend === 'seq' || backend === 'simd') return work.pieces.map(({ index }) => [index]);
   if (memo?.last !== undefined && hasSamePhases(memo.last.work, work)) return memo.last.phases;
@@ -135,14 +140,16 @@ function phasesFor(work: Work, backend: BackendName, memo: PhaseMemo | undefined
 }
 
 function resultsOf({ loops, pieces }: Work, reduced: Reductions): unknown[] {
-  let next = 0;
-  return loops.map((loop) => {
-    const first = next;
-    const schedule = pieces[first]?.loop === loop ? pieces[first].schedule : loop.schedule;
-    next += schedule.domains.length;
+  const results = new Array(loops.length);
+  for (let position = 0, first = 0; position < loops.length; position++) {
+    const loop = loops[position];
     const { reductions } = loop.signature;
-    return reductions.length === 0 ? undefined : fold(reductions, schedule, reduced, first);
-  });
+    // An empty loop has no piece.
+    const schedule = loop.schedule.count > 0 ? pieces[first].schedule : loop.schedule;
+    results[position] = reductions.length === 0 ? undefined : fold(reductions, schedule, reduced, first);
+    first += schedule.domains.length;
+  }
+  return results;
 }
 
 function checkManager({ operands, resolved }: Loop, runtime: Runtime): void {

@@ -18,12 +18,17 @@ export function fold(
   reduced: readonly (readonly ScriptReduced[])[],
   first: number,
 ): unknown {
-  const resultOf = (reduction: ReductionSignature, position: number): unknown => {
-    const parts = schedule.domains.map((_, k) => reduced[first + k][position]);
-    return foldOne(reduction, parts, schedule);
-  };
-  if (reductions[0].key === undefined) return resultOf(reductions[0], 0);
-  return Object.fromEntries(reductions.map((reduction, position) => [reduction.key, resultOf(reduction, position)]));
+  const { domains } = schedule;
+  const results: Record<string, unknown> = {};
+  for (let position = 0; position < reductions.length; position++) {
+    const parts = new Array<ScriptReduced>(domains.length);
+    for (let k = 0; k < parts.length; k++) parts[k] = reduced[first + k][position];
+    const { key } = reductions[position];
+    const result = foldOne(reductions[position], parts, schedule);
+    if (key === undefined) return result;
+    results[key] = result;
+  }
+  return results;
 }
 
 function foldOne({ op, custom }: ReductionSignature, parts: readonly ScriptReduced[], schedule: Schedule): unknown {

@@ -4,6 +4,9 @@ import { aliasesOf } from '../../managed/aliases.ts';
 import type { Span } from '../compiler/plan.ts';
 import type { Piece, Work } from './work.ts';
 
+/** Indices of pieces. Phases run in turn, and the pieces of one phase may overlap. */
+export type Phases = readonly (readonly number[])[];
+
 /** Bytes of one memory that a piece touches. */
 interface Access {
   readonly memory: number;
@@ -12,8 +15,8 @@ interface Access {
   readonly writes: boolean;
 }
 
-/** Groups the pieces into as few phases as give the results of running them in order. Phases hold their indices. */
-export function phasesOf(work: Work): number[][] {
+/** Groups the pieces into as few phases as give the results of running them in order. */
+export function phasesOf(work: Work): Phases {
   const accesses = work.loops.length > 1 ? accessesOf(work) : undefined;
   const earlier = new Map<number, (Access & { readonly phase: number })[]>();
   const phases: number[][] = [];

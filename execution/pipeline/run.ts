@@ -11,7 +11,7 @@ import type { Variant } from '../compiler/plan.ts';
 import { eachExpr } from '../compiler/walk.ts';
 import type { BackendName, Settings } from '../policy.ts';
 import type { Engines } from './engines.ts';
-import { isRepeatable } from './phases.ts';
+import { isRepeatable, type Phases } from './phases.ts';
 import { boundsError } from './refusals.ts';
 import type { Piece, Work } from './work.ts';
 
@@ -29,25 +29,20 @@ export class Run {
   backend: BackendName;
   readonly #engines: Engines;
   readonly #work: Work;
-  readonly #phases: readonly (readonly number[])[];
+  readonly #phases: Phases;
   readonly #settings: Settings;
   readonly #turn: Turn;
-  readonly #reduced: (readonly ScriptReduced[])[] = [];
+  readonly #reduced: (readonly ScriptReduced[])[];
   #reruns = 0;
 
-  constructor(
-    work: Work,
-    phases: readonly (readonly number[])[],
-    backend: BackendName,
-    settings: Settings,
-    turn: Turn,
-  ) {
+  constructor(work: Work, phases: Phases, backend: BackendName, settings: Settings, turn: Turn) {
     this.#engines = work.engines;
     this.#work = work;
     this.#phases = phases;
     this.backend = backend;
     this.#settings = settings;
     this.#turn = turn;
+    this.#reduced = new Array(work.pieces.length);
   }
 
   start(): Reductions | Promise<Reductions> {
@@ -102,18 +97,18 @@ export class Run {
     return undefined;
   }
 
-  #dispatch(phases: readonly (readonly number[])[], lease: Lease): Promise<void> | undefined {
+  #dispatch(phases: Phases, lease: Lease): Promise<void> | undefined {
     this.#settings.signal?.throwIfAborted();
     const { pieces } = this.#work;
-    const dispatches = phases.map((phase) => phase.map((index) => dispatchOf(pieces[index], lease)));
+    const dispatches = pieces.length === 1 ? [[dispatchOf(pieces[0], lease)]] : dispatchesOf(pieces, phases, lease);
     const outcome = this.#engines.compiled(this.backend).run(dispatches, this.#settings);
     if (this.backend === 'gpu') this.#turn.issued();
-    if (outcome instanceof Promise) return outcome.then((settled) => this.#record(settled, phases, dispatches));
-    this.#record(outcome, phases, dispatches);
+    if (outcome instanceof Promise) return outcome.then(this.#record.bind(this, phases, dispatches));
+    this.#record(phases, dispatches, outcome);
     return undefined;
   }
 
-  #record({ fault, reduced }: Outcome, phases: readonly (readonly number[])[], dispatches: Dispatch[][]): void {
+  #record(phases: Phases, dispatches: Dispatch[][], { fault, reduced }: Outcome): void {
     if (fault !== undefined) {
       const { loop, plan } = this.#work.pieces[phases.flat()[dispatches.flat().indexOf(fault.dispatch)]];
       throw boundsError(fault, loop, plan, this.#settings);
@@ -193,6 +188,10 @@ function staysInBounds(variant: Variant): boolean {
     provedVariants.set(variant, proved);
   }
   return proved;
+}
+
+function dispatchesOf(pieces: readonly Piece[], phases: Phases, lease: Lease): Dispatch[][] {
+  return phases.map((phase) => phase.map((index) => dispatchOf(pieces[index], lease)));
 }
 
 function dispatchOf({ loop, domain, plan, slot }: Piece, { places }: Lease): Dispatch {

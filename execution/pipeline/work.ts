@@ -3,6 +3,7 @@
 import { aliasesOf } from '../../managed/aliases.ts';
 import { type Use, wholeFootprint } from '../../managed/footprint.ts';
 import type { Operand } from '../../managed/operand.ts';
+import type { Resolved } from '../compiler/frontend/resolve.ts';
 import type { Domain, Footprint, LaunchFacts, Plan, Span } from '../compiler/plan.ts';
 import { planLaunch } from '../compiler/planner.ts';
 import type { Unsupported } from '../compiler/program.ts';
@@ -37,13 +38,13 @@ export class Work {
   readonly engines: Engines;
   readonly loops: readonly Loop[];
   /** Loop by loop, in sequential order. */
-  readonly pieces: Piece[] = [];
-  operands: readonly Operand[] = [];
-  footprints: readonly Footprint[] = [];
-  uses: readonly Use[] = [];
-  iterations = 0;
+  readonly pieces: readonly Piece[];
+  readonly operands: readonly Operand[];
+  readonly footprints: readonly Footprint[];
+  readonly uses: readonly Use[];
+  readonly iterations: number;
   /** How many pieces have compiled code. */
-  compiled = 0;
+  readonly compiled: number;
   readonly #backend: BackendName;
   readonly #exact: boolean;
 
@@ -52,37 +53,34 @@ export class Work {
     this.loops = loops;
     this.#backend = backend;
     this.#exact = exact;
-    let slot = 0;
-    for (const loop of loops) {
-      const compiles = backend !== 'seq' && this.obstacle(loop) === undefined;
-      let { schedule } = loop;
-      if (compiles && backend === 'gpu') schedule = schedule.coarse();
-      // Compiled code gives a tie to the earliest iteration, which must therefore have the lowest index.
-      if (compiles && locates(loop)) schedule = schedule.ascending();
-      const { domains } = schedule;
-      const plans = domains.length > 1 ? this.#planAll(loop, schedule, compiles) : undefined;
-      for (let k = 0; k < domains.length; k++) {
-        const domain = domains[k];
-        const plan = plans?.[k] ?? this.#plan(loop, domain, compiles);
-        this.pieces.push({ loop, schedule, domain, plan, index: this.pieces.length, slot });
-        slot += loop.operands.length + (compiles && domain.kind === 'list' ? 1 : 0);
-        if (compiles) this.compiled++;
-      }
-      this.iterations += schedule.count;
+    const loop = loops[0];
+    const { schedule } = loop;
+    const domain = schedule.domains[0];
+    if (loops.length === 1 && schedule.domains.length === 1 && domain.kind === 'box' && !isReordered(loop)) {
+      // Most launches are one loop over one box, and what was captured for the loop serves as it is.
+      const plan = this.#plan(loop, domain, backend !== 'seq');
+      this.pieces = [{ loop, schedule, domain, plan, index: 0, slot: 0 }];
+      this.operands = loop.operands;
+      this.footprints = plan.footprints;
+      this.uses = loop.resolved.program.arrays;
+      this.iterations = schedule.count;
+      this.compiled = plan.variant === undefined ? 0 : 1;
+      return;
     }
-    const [only] = this.pieces;
-    if (this.pieces.length === 1 && slot === only.loop.operands.length) {
-      this.operands = only.loop.operands;
-      this.footprints = only.plan.footprints;
-      this.uses = only.loop.resolved.program.arrays;
-    } else this.#gather();
+    this.pieces = this.#cut();
+    const { operands, footprints, uses } = gather(this.pieces, engines);
+    this.operands = operands;
+    this.footprints = loops.length > 1 ? withoutOwnResults(operands, footprints) : footprints;
+    this.uses = uses;
+    this.iterations = loops.reduce((total, each) => total + each.schedule.count, 0);
+    this.compiled = this.pieces.reduce((total, { plan }) => total + (plan.variant === undefined ? 0 : 1), 0);
   }
 
   /** Why a loop cannot run as compiled code, if it cannot. */
   obstacle(loop: Loop): Unsupported | undefined {
     const { program } = loop.resolved;
     if (program.unsupported !== undefined) return program.unsupported;
-    if (!locates(loop) || loop.schedule.ascending() === loop.schedule) return undefined;
+    if (!isReordered(loop)) return undefined;
     const need = 'compiled minLoc and maxLoc must visit this range in ascending order';
     if (loop.signature.reductions.some(({ op }) => op === 'custom')) {
       return { reason: `${need}, which could change the result of the reducer in the same pass`, excerpt: '' };
@@ -97,6 +95,26 @@ export class Work {
   /** The plans that say whether a loop's iterations can run together, where a phase has several domains. */
   hullPlans(loop: Loop): Plan[] {
     return loop.schedule.hulls().map((hull) => this.#plan(loop, hull, this.obstacle(loop) === undefined));
+  }
+
+  #cut(): Piece[] {
+    const pieces: Piece[] = [];
+    let slot = 0;
+    for (const loop of this.loops) {
+      const compiles = this.#backend !== 'seq' && this.obstacle(loop) === undefined;
+      let { schedule } = loop;
+      if (compiles && this.#backend === 'gpu') schedule = schedule.coarse();
+      if (compiles && locates(loop)) schedule = schedule.ascending();
+      const { domains } = schedule;
+      const plans = domains.length > 1 ? this.#planAll(loop, schedule, compiles) : undefined;
+      for (let k = 0; k < domains.length; k++) {
+        const domain = domains[k];
+        const plan = plans?.[k] ?? this.#plan(loop, domain, compiles);
+        pieces.push({ loop, schedule, domain, plan, index: pieces.length, slot });
+        slot += loop.operands.length + (compiles && domain.kind === 'list' ? 1 : 0);
+      }
+    }
+    return pieces;
   }
 
   /**
@@ -114,42 +132,47 @@ export class Work {
 
   #plan({ resolved, operands }: Loop, domain: Domain, compiles: boolean): Plan {
     const { program, scalars, lengths } = resolved;
-    if (program.kernel === undefined) {
-      return {
-        variant: undefined,
-        footprints: program.arrays.map(({ reads, writes }, slot) => wholeFootprint(lengths[slot], reads, writes)),
-        independence: { kind: 'unknown', reason: 'the body cannot be analysed' },
-        cost: OPAQUE_COST,
-        costIsBounded: false,
-        certainFault: undefined,
-      };
-    }
+    if (program.kernel === undefined) return opaquePlan(resolved);
     const target: LaunchFacts['target'] = !compiles ? 'javascript' : this.#backend === 'gpu' ? 'gpu' : 'cpu';
     const aliases = aliasesOf(operands, this.engines.runtime);
     return planLaunch(program.kernel, { target, exact: this.#exact, domain, scalars, lengths, aliases });
   }
+}
 
-  #gather(): void {
-    const operands: Operand[] = [];
-    const footprints: Footprint[] = [];
-    const uses: Use[] = [];
-    for (const { loop, schedule, domain, plan } of this.pieces) {
-      for (let slot = 0; slot < loop.operands.length; slot++) {
-        operands.push(loop.operands[slot]);
-        footprints.push(plan.footprints[slot]);
-        uses.push(loop.resolved.program.arrays[slot]);
-      }
-      if (domain.kind === 'list' && plan.variant !== undefined) {
-        const read = { begin: domain.first, end: domain.first + domain.count };
-        operands.push(this.engines.indicesOf(schedule));
-        footprints.push({ read, write: undefined, overwrites: false });
-        uses.push(READS);
-      }
+function opaquePlan({ program, lengths }: Resolved): Plan {
+  return {
+    variant: undefined,
+    footprints: program.arrays.map(({ reads, writes }, slot) => wholeFootprint(lengths[slot], reads, writes)),
+    independence: { kind: 'unknown', reason: 'the body cannot be analysed' },
+    cost: OPAQUE_COST,
+    costIsBounded: false,
+    certainFault: undefined,
+  };
+}
+
+function gather(pieces: readonly Piece[], engines: Engines): Pick<Work, 'operands' | 'footprints' | 'uses'> {
+  const operands: Operand[] = [];
+  const footprints: Footprint[] = [];
+  const uses: Use[] = [];
+  for (const { loop, schedule, domain, plan } of pieces) {
+    for (let slot = 0; slot < loop.operands.length; slot++) {
+      operands.push(loop.operands[slot]);
+      footprints.push(plan.footprints[slot]);
+      uses.push(loop.resolved.program.arrays[slot]);
     }
-    this.operands = operands;
-    this.footprints = this.loops.length > 1 ? withoutOwnResults(operands, footprints) : footprints;
-    this.uses = uses;
+    if (domain.kind === 'list' && plan.variant !== undefined) {
+      const read = { begin: domain.first, end: domain.first + domain.count };
+      operands.push(engines.indicesOf(schedule));
+      footprints.push({ read, write: undefined, overwrites: false });
+      uses.push(READS);
+    }
   }
+  return { operands, footprints, uses };
+}
+
+/** Compiled code gives a tie to the earliest iteration, which must therefore have the lowest index. */
+function isReordered(loop: Loop): boolean {
+  return locates(loop) && loop.schedule.ascending() !== loop.schedule;
 }
 
 function locates({ signature }: Loop): boolean {
