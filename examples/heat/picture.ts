@@ -1,0 +1,75 @@
+// Draws a temperature field as a PNG: isotherms over the colours, the channel's outline, and a labelled colour bar.
+
+import { encode } from 'fast-png';
+import { colourAt, placeOf, SCALE } from './colours.ts';
+import type { Floats, Plate } from './problem.ts';
+
+const LEAST_SIDE = 750;
+const MARGIN = 20;
+const BAR = 22;
+const LABELS = 64;
+const BACKGROUND = [24, 26, 38];
+const INK = [226, 228, 238];
+const ISOTHERMS = 20;
+const TICKS = [0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1];
+
+/** Characters of 3 × 5 dots, with one octal digit for each row. */
+const GLYPHS: Record<string, string> = { 0: '75557', 1: '26227', 2: '71747', 5: '74717', '.': '00002' };
+const DOT = 3;
+
+const blend = (under: number[], over: number[], share: number): number[] =>
+  under.map((value, channel) => value + (over[channel] - value) * share);
+
+/** The bytes of a PNG file that shows `temperature` on `plate`. */
+export function drawField({ n, density }: Plate, temperature: Floats): Uint8Array {
+  const zoom = Math.ceil(LEAST_SIDE / n);
+  const side = n * zoom;
+  const width = side + 3 * MARGIN + BAR + LABELS;
+  const height = side + 2 * MARGIN;
+  const data = new Uint8Array(3 * width * height).map((_, k) => BACKGROUND[k % 3]);
+  // y runs upwards, as on the plate.
+  const plot = (x: number, y: number, colour: number[]): void =>
+    data.set(colour, 3 * ((MARGIN + side - 1 - y) * width + MARGIN + x));
+  const block = (x: number, y: number, across: number, up: number, colour: number[]): void => {
+    for (let k = 0; k < across * up; k++) plot(x + (k % across), y + Math.floor(k / across), colour);
+  };
+
+  const places = Float64Array.from(temperature, placeOf);
+  const clamp = (cell: number): number => Math.min(Math.max(cell, 0), n - 1);
+  const cellAt = (x: number, y: number): number => clamp(Math.floor(y / zoom)) * n + clamp(Math.floor(x / zoom));
+  // Between the centres of the four nearest cells, so that isotherms are smooth.
+  const placeAt = (x: number, y: number): number => {
+    const [column, row] = [clamp((x + 0.5) / zoom - 0.5), clamp((y + 0.5) / zoom - 0.5)];
+    const along = (start: number): number =>
+      places[start + Math.floor(column)] * (1 - (column % 1)) + places[start + Math.ceil(column)] * (column % 1);
+    return along(Math.floor(row) * n) * (1 - (row % 1)) + along(Math.ceil(row) * n) * (row % 1);
+  };
+
+  for (let y = 0; y < side; y++) {
+    for (let x = 0; x < side; x++) {
+      const place = placeAt(x, y);
+      const slope = Math.hypot(placeAt(x + 1, y) - place, placeAt(x, y + 1) - place) * ISOTHERMS;
+      const level = place * ISOTHERMS;
+      const pixelsFromLine = Math.abs(level - Math.floor(level) - 0.5) / slope;
+      // Isotherms less than three pixels apart would only blur the colours.
+      const line = slope > 0 && slope < 1 / 3 ? Math.max(0, 1 - pixelsFromLine) : 0;
+      const here = density[cellAt(x, y)];
+      const isEdge = here !== density[cellAt(x + 1, y)] || here !== density[cellAt(x, y + 1)];
+      plot(x, y, blend(colourAt(place), INK, isEdge ? 0.6 : 0.35 * line));
+    }
+    block(side + MARGIN, y, BAR, 1, colourAt(y / (side - 1)));
+  }
+
+  for (const tick of TICKS.filter((value) => value >= SCALE.cold && value <= SCALE.hot)) {
+    const [x, y] = [side + MARGIN + BAR, Math.round(placeOf(tick) * (side - 1))];
+    block(x, y, 6, 1, INK);
+    [...String(tick)].forEach((character, position) => {
+      for (let dot = 0; dot < 15; dot++) {
+        const [column, row] = [dot % 3, Math.floor(dot / 3)];
+        const isSet = Number(GLYPHS[character][row]) & (4 >> column);
+        if (isSet) block(x + 12 + (4 * position + column) * DOT, y - 1 + (2 - row) * DOT, DOT, DOT, INK);
+      }
+    });
+  }
+  return encode({ width, height, data, channels: 3 });
+}
