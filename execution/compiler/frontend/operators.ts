@@ -65,12 +65,15 @@ export function toBoolean(c: Context, value: Value): Expr {
   });
 }
 
-/** `base ** exponent`. */
+/** `base ** exponent`. Powers up to the fourth are products, which stay within the error allowed to `Math.pow`. */
 export function power(c: Context, base: Expr, exponent: Expr): Expr {
   if (isConstant(exponent, 1)) return base;
-  if (!isConstant(exponent, 2)) return op('pow', base, exponent);
-  const shared = c.builder.share(base);
-  return op('mul', shared, shared);
+  if (base.kind === 'const' || ![2, 3, 4].some((small) => isConstant(exponent, small)))
+    return op('pow', base, exponent);
+  const factor = c.builder.share(base);
+  const square = op('mul', factor, factor);
+  if (isConstant(exponent, 4)) return power(c, square, constant(2));
+  return isConstant(exponent, 3) ? op('mul', square, factor) : square;
 }
 
 function isString(value: Value): boolean {

@@ -69,7 +69,9 @@ class Analysis {
       captured: false,
     };
     scope.names.set(name, binding);
-    this.declared.set(scope.node, [...(this.declared.get(scope.node) ?? []), binding]);
+    const declared = this.declared.get(scope.node);
+    if (declared) declared.push(binding);
+    else this.declared.set(scope.node, [binding]);
   }
 
   /** The target of a declaration if `kind` is given, and otherwise of an assignment. */

@@ -99,6 +99,12 @@ describe('a body outside the kernel language', () => {
     expect(args.y[2]).toBe(6);
   });
 
+  it('takes an instance with private fields as the arguments', () => {
+    const body = fn('(i, self) => self.put(i)');
+    const make = fn('() => new (class { #a = 3; y = new Float64Array(12); put(i) { this.y[i] = this.#a; } })()');
+    expectSameAs(body, make as () => object, (args) => runHosted(body, resolve(body, FORALL, args)));
+  });
+
   it('lets the body change an object that it was given, on the calling thread alone', () => {
     const body = wrap('p.seen.push(i); p.state.count++; p.set.add(i);');
     const args = { ...standard(), seen: [], state: { count: 0 }, set: new Set() };

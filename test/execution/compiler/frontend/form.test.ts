@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { listing } from './harness.ts';
+import { agrees, listing } from './harness.ts';
 
 const of = (statements: string) => listing(`(i, { x, y, k, a, n }) => { ${statements} }`).replace(/: (f64|bool)/g, '');
 
@@ -12,6 +12,11 @@ describe('the form that the analyses rely on', () => {
     expect(of('const c = 2 * 3, j = i; var b = a; y[j] = b ** 2 + Math.sqrt(c + 10);')).toMatch(
       /^y\[bound\(v0, s\d\)\] = \(s0 \* s0\) \+ 4$/,
     );
+  });
+
+  it('multiplies out small powers', () => {
+    expect(of('y[i] = x[i] ** 3 + Math.pow(x[i], 4);')).not.toContain('pow');
+    agrees('(i, { y, k }) => { y[i] = (k[i] - 2.5) ** 3 + Math.pow(k[i]++, 4); }');
   });
 
   it('keeps conditions and integer divisions as expressions', () => {
