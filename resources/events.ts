@@ -78,6 +78,8 @@ type Name = keyof ManagerEvents;
 
 /** A manager's events. Emitting never throws, so a listener cannot leave bookkeeping half done. */
 export class Events {
+  /** Whether anyone listens to `allocate` or `deallocate`. Quicker than `has`, for the allocators' hot path. */
+  allocationsHeard = false;
   readonly #emitter = new EventEmitter();
   readonly #heard: Record<Name, boolean> = {
     allocate: false,
@@ -102,13 +104,13 @@ export class Events {
       throw new RangeError(`There is no event ${describeValue(name)}. The events are ${known}.`);
     }
     this.#emitter.on(name, listener);
-    this.#heard[name] = true;
+    this.#recount(name);
   }
 
   off<K extends Name>(name: K, listener: (event: ManagerEvents[K]) => void): void {
     if (!this.has(name)) return;
     this.#emitter.off(name, listener);
-    this.#heard[name] = this.#emitter.listenerCount(name) > 0;
+    this.#recount(name);
   }
 
   emit<K extends Name>(name: K, event: ManagerEvents[K]): void {
@@ -128,5 +130,10 @@ export class Events {
   warn(code: string, message: string): void {
     if (this.#heard.warning) this.emit('warning', { code, message });
     else console.warn(`memferry: ${message}`);
+  }
+
+  #recount(name: Name): void {
+    this.#heard[name] = this.#emitter.listenerCount(name) > 0;
+    this.allocationsHeard = this.#heard.allocate || this.#heard.deallocate;
   }
 }

@@ -1,63 +1,64 @@
 // The index of free ranges that the shared space and the pools use: two-level size bins, so that taking and
 // giving back cost the same however many ranges there are. It describes memory and never touches it.
+//
+// Its nodes are rows of one Int32Array, not objects: a million of them cost the garbage collector nothing.
+// Sizes and starts are in units of 16 bytes. Node 0 means "none", and absorbs writes to a missing neighbour.
 
-import { type Memory, roundUp, type Span } from './memory.ts';
+import type { Memory, Span } from './memory.ts';
 
-/** Each doubling of size is cut into 2⁵ bins, so a bin's sizes differ by about 3%. */
-const SUB_BITS = 5;
-const SUB_BINS = 1 << SUB_BITS;
-const LEVELS = 32 - SUB_BITS;
-/** Sizes are binned in units of 16 bytes. All sizes past this many bytes share the last bin. */
-const BINNED_BYTES = 0x7fffffff * 16;
-
-function binOf(bytes: number): number {
-  const units = bytes < 0x40000000 ? bytes >> 4 : (Math.min(bytes, BINNED_BYTES) / 16) | 0;
-  if (units < SUB_BINS) return units;
-  const shift = 31 - SUB_BITS - Math.clz32(units);
-  return (shift << SUB_BITS) + (units >> shift);
+/** A node's fields. An enum, because bundlers inline its values and turn constants into variables. */
+enum Field {
+  /** From the start of its arena. */
+  Start,
+  Size,
+  /** Its neighbours in the arena. */
+  Below,
+  Above,
+  /** Its neighbours in its bin. `Next` also chains the spare nodes. */
+  Previous,
+  Next,
+  /** The bin that lists it, or 0 while it is not on offer. */
+  Bin,
+  Arena,
+  Count,
 }
 
-const lowestBit = (bits: number): number => 31 - Math.clz32(bits & -bits);
+/** Each doubling of size is a level of 32 bins, so a bin's sizes differ by about 3%. */
+const LEVELS = 27;
+const FIRST_NODES = 32;
+
+/** The largest arena, and so the largest range. */
+export const MAX_ARENA_BYTES = 2 ** 35 - 256;
+
+function binOf(units: number): number {
+  if (units < 32) return units;
+  const shift = 26 - Math.clz32(units);
+  return (shift << 5) + (units >> shift);
+}
+
+function lowestBit(bits: number): number {
+  return 31 - Math.clz32(bits & -bits);
+}
 
 /** One span given to the index. Ranges never merge across arenas. */
 export interface Arena {
   readonly span: Span;
-  /** The piece at the lowest offset. Splits and merges keep the lower piece, so it is always the same object. */
-  first: Piece;
-  /** Pieces that are taken. */
+  readonly id: number;
+  /** The node at the lowest offset. Splits and merges keep the lower node, so it never changes. */
+  readonly first: number;
+  /** Ranges that are taken. */
   used: number;
   /** Once set, nothing more is taken from it. */
   closed: boolean;
 }
 
-/** A taken or free part of an arena. */
-export class Piece implements Span {
-  declare readonly arena: Arena;
-  declare readonly memory: Memory;
-  declare offset: number;
-  declare bytes: number;
-  /** The bin that lists it, or -1 while it is not on offer. */
-  declare bin: number;
-  declare below: Piece | undefined;
-  declare above: Piece | undefined;
-  declare previous: Piece | undefined;
-  declare next: Piece | undefined;
-
-  constructor(arena: Arena, memory: Memory, offset: number, bytes: number) {
-    this.arena = arena;
-    this.memory = memory;
-    this.offset = offset;
-    this.bytes = bytes;
-    this.bin = -1;
-    this.below = undefined;
-    this.above = undefined;
-    this.previous = undefined;
-    this.next = undefined;
-  }
-}
-
-function fits(piece: Piece, bytes: number, alignment: number): boolean {
-  return roundUp(piece.offset, alignment) + bytes <= piece.offset + piece.bytes;
+/** A taken range. */
+export interface Piece {
+  readonly memory: Memory;
+  readonly offset: number;
+  bytes: number;
+  readonly arena: Arena;
+  readonly node: number;
 }
 
 /** Free ranges over any number of arenas. Every size and offset given to it is a multiple of 16. */
@@ -67,182 +68,249 @@ export class FreeRanges {
   /** The arenas with nothing taken, and their total size. */
   idleArenas = 0;
   idleBytes = 0;
-  readonly #heads: (Piece | undefined)[] = new Array(LEVELS * SUB_BINS).fill(undefined);
+  readonly #arenaById: (Arena | undefined)[] = [];
+  readonly #spareIds: number[] = [];
+  /** A node is named by the index of its first field. */
+  #nodes = new Int32Array(FIRST_NODES * Field.Count);
+  #end: number = Field.Count;
+  #spare = 0;
+  readonly #heads = new Int32Array(LEVELS * 32);
   /** A bit for each bin that is not empty, and one for each level with such a bin. */
   readonly #binBits = new Int32Array(LEVELS + 1);
   #levelBits = 0;
 
-  add(span: Span): Arena {
-    const arena = { span, first: undefined as unknown as Piece, used: 0, closed: false };
-    arena.first = new Piece(arena, span.memory, span.offset, span.bytes);
+  add(span: Span): void {
+    const id = this.#spareIds.pop() ?? this.#arenaById.length;
+    const first = this.#newNode();
+    const arena = { span, id, first, used: 0, closed: false };
+    this.#nodes.set([0, span.bytes / 16, 0, 0, 0, 0, 0, id], first);
+    this.#arenaById[id] = arena;
     this.arenas.add(arena);
     this.idleArenas++;
     this.idleBytes += span.bytes;
-    this.#list(arena.first);
-    return arena;
+    this.freeBytes += span.bytes;
+    this.#list(first);
   }
 
   /** Withdraws an arena's free ranges. Its taken ones can still be given back. */
   close(arena: Arena): void {
+    const nodes = this.#nodes;
     arena.closed = true;
-    for (let piece: Piece | undefined = arena.first; piece; piece = piece.above) {
-      if (piece.bin >= 0) this.#unlist(piece);
+    for (let node = arena.first; node !== 0; node = nodes[node + Field.Above]) {
+      if (nodes[node + Field.Bin] === 0) continue;
+      this.#unlist(node);
+      this.freeBytes -= nodes[node + Field.Size] * 16;
     }
   }
 
   /** Forgets an arena with nothing taken. */
   remove(arena: Arena): void {
     this.close(arena);
+    for (let node = arena.first; node !== 0; node = this.#nodes[node + Field.Above]) this.#recycle(node);
     this.arenas.delete(arena);
+    this.#arenaById[arena.id] = undefined;
+    this.#spareIds.push(arena.id);
     this.idleArenas--;
     this.idleBytes -= arena.span.bytes;
+    if (this.arenas.size > 0) return;
+    this.#nodes = new Int32Array(FIRST_NODES * Field.Count);
+    this.#end = Field.Count;
+    this.#spare = 0;
   }
 
   /** Takes a range, or returns undefined if no free range can hold it. */
   take(bytes: number, alignment: number): Piece | undefined {
-    const bin = binOf(bytes);
-    let piece = this.#heads[bin];
-    if (piece === undefined || piece.bytes < bytes) piece = this.#heads[this.#binFrom(bin + 1)];
-    if (piece === undefined || piece.bytes < bytes || (piece.offset & (alignment - 1)) !== 0) {
-      piece = this.#search(bytes, alignment, piece);
-      if (piece === undefined) return undefined;
-    }
-    const arena = piece.arena;
+    if (bytes > MAX_ARENA_BYTES) return undefined;
+    const units = (bytes / 16) | 0;
+    const bin = binOf(units);
+    let node = this.#heads[bin];
+    if (this.#nodes[node + Field.Size] < units) node = this.#headFrom(bin + 1);
+    if (node === 0 || (alignment > 16 && this.#padding(node, alignment) > 0)) {
+      node = this.#carveAligned(units, alignment, node);
+      if (node === 0) return undefined;
+    } else this.#unlist(node);
+    const nodes = this.#nodes;
+    const arena = this.#arenaById[nodes[node + Field.Arena]] as Arena;
+    const { memory, offset } = arena.span;
     if (arena.used++ === 0) {
       this.idleArenas--;
       this.idleBytes -= arena.span.bytes;
     }
-    this.#unlist(piece);
-    if ((piece.offset & (alignment - 1)) !== 0) {
-      const padding = piece;
-      piece = this.#split(padding, roundUp(padding.offset, alignment) - padding.offset);
-      this.#list(padding);
-    }
-    if (piece.bytes > bytes) this.#list(this.#split(piece, bytes));
-    return piece;
+    this.freeBytes -= bytes;
+    if (nodes[node + Field.Size] > units) this.#list(this.#split(node, units));
+    return { memory, offset: offset + nodes[node + Field.Start] * 16, bytes, arena, node };
   }
 
   /** Gives a range back and merges it with its free neighbours. */
-  give(taken: Piece): void {
-    const arena = taken.arena;
+  give({ arena, node, bytes }: Piece): void {
     if (--arena.used === 0) {
       this.idleArenas++;
       this.idleBytes += arena.span.bytes;
     }
     if (arena.closed) return;
-    const { below, above } = taken;
-    if (above !== undefined && above.bin >= 0) {
+    const nodes = this.#nodes;
+    const below = nodes[node + Field.Below];
+    const above = nodes[node + Field.Above];
+    this.freeBytes += bytes;
+    if (nodes[above + Field.Bin] !== 0) {
       this.#unlist(above);
-      this.#join(taken, above);
+      this.#join(node, above);
     }
-    if (below !== undefined && below.bin >= 0) {
+    if (nodes[below + Field.Bin] !== 0) {
       this.#unlist(below);
-      this.#join(below, taken);
+      this.#join(below, node);
       this.#list(below);
-    } else this.#list(taken);
+    } else this.#list(node);
   }
 
   /** Shrinks a taken range, or grows it into the free range above. */
   resize(piece: Piece, bytes: number): boolean {
-    const above = piece.above !== undefined && piece.above.bin >= 0 ? piece.above : undefined;
-    if (piece.arena.closed || bytes > piece.bytes + (above?.bytes ?? 0)) return false;
-    if (above) {
+    const { node } = piece;
+    const above = this.#nodes[node + Field.Above];
+    const spare = this.#freeSize(above);
+    if (piece.arena.closed || bytes > piece.bytes + spare) return false;
+    if (spare > 0) {
       this.#unlist(above);
-      this.#join(piece, above);
+      this.#join(node, above);
     }
-    if (piece.bytes > bytes) this.#list(this.#split(piece, bytes));
+    if (bytes < piece.bytes + spare) this.#list(this.#split(node, bytes / 16));
+    this.freeBytes -= bytes - piece.bytes;
+    piece.bytes = bytes;
     return true;
+  }
+
+  /** The size of the free range that giving `piece` back would make. */
+  mergedSize({ node, bytes }: Piece): number {
+    return this.#freeSize(this.#nodes[node + Field.Below]) + bytes + this.#freeSize(this.#nodes[node + Field.Above]);
   }
 
   /** The size of the largest free range. */
   largest(): number {
     if (this.#levelBits === 0) return 0;
+    const nodes = this.#nodes;
     const level = 31 - Math.clz32(this.#levelBits);
-    const bin = (level << SUB_BITS) + 31 - Math.clz32(this.#binBits[level]);
-    let largest = 0;
-    for (let piece = this.#heads[bin]; piece; piece = piece.next) largest = Math.max(largest, piece.bytes);
-    return largest;
+    let units = 0;
+    let node = this.#heads[(level << 5) + 31 - Math.clz32(this.#binBits[level])];
+    // In the two lowest levels a bin has one size.
+    for (; node !== 0; node = level < 2 ? 0 : nodes[node + Field.Next]) units = Math.max(units, nodes[node + Field.Size]);
+    return units * 16;
   }
 
-  /** The first bin from `bin` up that is not empty; the last bin if all are. */
-  #binFrom(bin: number): number {
-    const level = bin >> SUB_BITS;
-    const bits = this.#binBits[level] & (-1 << (bin & (SUB_BINS - 1)));
-    if (bits !== 0) return (level << SUB_BITS) + lowestBit(bits);
+  #freeSize(node: number): number {
+    return this.#nodes[node + Field.Bin] === 0 ? 0 : this.#nodes[node + Field.Size] * 16;
+  }
+
+  /** The units from a node's start to the next multiple of `alignment`. */
+  #padding(node: number, alignment: number): number {
+    const { span } = this.#arenaById[this.#nodes[node + Field.Arena]] as Arena;
+    // `&` keeps the low bits of any safe integer, which are all that matter here.
+    return ((0 - span.offset - this.#nodes[node + Field.Start] * 16) & (alignment - 1)) >> 4;
+  }
+
+  /** The head of the first bin from `bin` up that is not empty. */
+  #headFrom(bin: number): number {
+    const level = bin >> 5;
+    const bits = this.#binBits[level] & (-1 << (bin & 31));
+    if (bits !== 0) return this.#heads[(level << 5) + lowestBit(bits)];
     const levels = this.#levelBits & (-2 << level);
-    if (levels === 0) return LEVELS * SUB_BINS - 1;
+    if (levels === 0) return 0;
     const higher = lowestBit(levels);
-    return (higher << SUB_BITS) + lowestBit(this.#binBits[higher]);
+    return this.#heads[(higher << 5) + lowestBit(this.#binBits[higher])];
   }
 
   /**
-   * The uncommon cases. The bins that may or may not fit are walked only when the alternative is to say no,
-   * so that a range of exactly the right size is always found.
+   * The uncommon cases: returns an unlisted, aligned node of at least `units`, or 0. The bins that may or may not
+   * fit are walked only when the alternative is to say no, so a range of exactly the right size is always found.
    */
-  #search(bytes: number, alignment: number, candidate: Piece | undefined): Piece | undefined {
-    if (candidate && fits(candidate, bytes, alignment)) return candidate;
-    const doubtful = binOf(bytes + alignment - 16);
-    const certain = this.#heads[this.#binFrom(doubtful + 1)];
-    if (certain && fits(certain, bytes, alignment)) return certain;
-    for (let bin = binOf(bytes); bin <= doubtful; bin++) {
-      for (let piece = this.#heads[bin]; piece; piece = piece.next) if (fits(piece, bytes, alignment)) return piece;
+  #carveAligned(units: number, alignment: number, candidate: number): number {
+    const nodes = this.#nodes;
+    const fits = (node: number) => this.#padding(node, alignment) + units <= nodes[node + Field.Size];
+    const doubtful = binOf(Math.min(units + (alignment >> 4), 0x7fffffff));
+    let node = candidate !== 0 && fits(candidate) ? candidate : this.#headFrom(doubtful + 1);
+    for (let bin = binOf(units); node === 0 && bin <= doubtful; bin++) {
+      node = this.#heads[bin];
+      while (node !== 0 && !fits(node)) node = nodes[node + Field.Next];
     }
-    return undefined;
+    if (node === 0) return 0;
+    this.#unlist(node);
+    const padding = this.#padding(node, alignment);
+    if (padding === 0) return node;
+    const aligned = this.#split(node, padding);
+    this.#list(node);
+    return aligned;
   }
 
-  /** Cuts a piece after `bytes` and returns the upper part. */
-  #split(piece: Piece, bytes: number): Piece {
-    const upper = new Piece(piece.arena, piece.memory, piece.offset + bytes, piece.bytes - bytes);
-    const above = piece.above;
-    upper.below = piece;
-    upper.above = above;
-    if (above !== undefined) above.below = upper;
-    piece.above = upper;
-    piece.bytes = bytes;
+  /** May replace `#nodes`. */
+  #newNode(): number {
+    const spare = this.#spare;
+    if (spare !== 0) {
+      this.#spare = this.#nodes[spare + Field.Next];
+      return spare;
+    }
+    if (this.#end === this.#nodes.length) {
+      const larger = new Int32Array(2 * this.#end);
+      larger.set(this.#nodes);
+      this.#nodes = larger;
+    }
+    this.#end += Field.Count;
+    return this.#end - Field.Count;
+  }
+
+  #recycle(node: number): void {
+    this.#nodes[node + Field.Next] = this.#spare;
+    this.#spare = node;
+  }
+
+  /** Cuts a node after `units` and returns the upper part. */
+  #split(node: number, units: number): number {
+    const upper = this.#newNode();
+    const nodes = this.#nodes;
+    const above = nodes[node + Field.Above];
+    nodes[upper + Field.Start] = nodes[node + Field.Start] + units;
+    nodes[upper + Field.Size] = nodes[node + Field.Size] - units;
+    nodes[upper + Field.Below] = node;
+    nodes[upper + Field.Above] = above;
+    nodes[upper + Field.Arena] = nodes[node + Field.Arena];
+    nodes[above + Field.Below] = upper;
+    nodes[node + Field.Above] = upper;
+    nodes[node + Field.Size] = units;
     return upper;
   }
 
-  #join(lower: Piece, upper: Piece): void {
-    const above = upper.above;
-    lower.bytes += upper.bytes;
-    lower.above = above;
-    if (above !== undefined) above.below = lower;
-    // A dead handle may keep `upper`, and must not keep a chain of former neighbours with it.
-    upper.below = undefined;
-    upper.above = undefined;
+  #join(lower: number, upper: number): void {
+    const nodes = this.#nodes;
+    const above = nodes[upper + Field.Above];
+    nodes[lower + Field.Size] += nodes[upper + Field.Size];
+    nodes[lower + Field.Above] = above;
+    nodes[above + Field.Below] = lower;
+    this.#recycle(upper);
   }
 
-  #list(piece: Piece): void {
-    const bin = binOf(piece.bytes);
+  #list(node: number): void {
+    const nodes = this.#nodes;
+    const bin = binOf(nodes[node + Field.Size]);
     const head = this.#heads[bin];
-    piece.bin = bin;
-    piece.next = head;
-    this.#heads[bin] = piece;
-    this.freeBytes += piece.bytes;
-    if (head !== undefined) head.previous = piece;
-    else {
-      this.#binBits[bin >> SUB_BITS] |= 1 << (bin & (SUB_BINS - 1));
-      this.#levelBits |= 1 << (bin >> SUB_BITS);
-    }
+    nodes[node + Field.Bin] = bin;
+    nodes[node + Field.Previous] = 0;
+    nodes[node + Field.Next] = head;
+    nodes[head + Field.Previous] = node;
+    this.#heads[bin] = node;
+    this.#binBits[bin >> 5] |= 1 << (bin & 31);
+    this.#levelBits |= 1 << (bin >> 5);
   }
 
-  #unlist(piece: Piece): void {
-    const { bin, previous, next } = piece;
-    piece.bin = -1;
-    this.freeBytes -= piece.bytes;
-    if (next !== undefined) {
-      next.previous = previous;
-      piece.next = undefined;
-    }
-    if (previous !== undefined) {
-      previous.next = next;
-      piece.previous = undefined;
-      return;
-    }
+  #unlist(node: number): void {
+    const nodes = this.#nodes;
+    const bin = nodes[node + Field.Bin];
+    const previous = nodes[node + Field.Previous];
+    const next = nodes[node + Field.Next];
+    nodes[node + Field.Bin] = 0;
+    nodes[next + Field.Previous] = previous;
+    nodes[previous + Field.Next] = next;
+    if (previous !== 0) return;
     this.#heads[bin] = next;
-    if (next !== undefined) return;
-    const level = bin >> SUB_BITS;
-    this.#binBits[level] &= ~(1 << (bin & (SUB_BINS - 1)));
-    if (this.#binBits[level] === 0) this.#levelBits &= ~(1 << level);
+    if (next !== 0) return;
+    this.#binBits[bin >> 5] &= ~(1 << (bin & 31));
+    if (this.#binBits[bin >> 5] === 0) this.#levelBits &= ~(1 << (bin >> 5));
   }
 }

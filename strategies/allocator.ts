@@ -212,9 +212,9 @@ export class Allocator {
     this.live.delete(allocation);
     this.#currentSize -= allocation.bytes;
     const { observers, events } = this.registry;
-    if (observers.length > 0) for (const observer of observers) observer.freed?.(allocation);
+    for (let i = 0; i < observers.length; i++) observers[i].freed?.(allocation);
     if (allocation.pins === 0) allocation.tenancy.giveBack(allocation);
-    if (events.has('deallocate') && !allocation.holder) events.emit('deallocate', allocation.toJSON());
+    if (events.allocationsHeard && !allocation.holder) events.emit('deallocate', allocation.toJSON());
   }
 
   /** @internal Resizes a stacked allocator's block where it lies. */
@@ -301,8 +301,8 @@ export class Allocator {
     this.#totalAllocations++;
     this.#count(bytes);
     const { observers, events } = registry;
-    if (observers.length > 0) for (const observer of observers) observer.allocated?.(allocation);
-    if (events.has('allocate') && !holder) events.emit('allocate', allocation.toJSON());
+    for (let i = 0; i < observers.length; i++) observers[i].allocated?.(allocation);
+    if (events.allocationsHeard && !holder) events.emit('allocate', allocation.toJSON());
     return allocation;
   }
 

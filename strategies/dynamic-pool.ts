@@ -1,7 +1,7 @@
 // The general pool: ranges of any size, cut from blocks that it takes from its parent as it grows.
 
 import { checkCount, checkOptions } from '../resources/checks.ts';
-import { type Arena, FreeRanges, type Piece } from '../resources/free-ranges.ts';
+import { type Arena, FreeRanges, MAX_ARENA_BYTES, type Piece } from '../resources/free-ranges.ts';
 import { roundUp, type Span } from '../resources/memory.ts';
 import { type CoalesceHeuristic, coalesceTest, type PoolState } from './coalescing.ts';
 import type { Heap, HeapStats, MemoryRange, Strategy, StrategyParent, UsageOption } from './strategy.ts';
@@ -30,6 +30,11 @@ export class DynamicHeap implements Heap {
   readonly #shouldCoalesce: ((state: PoolState) => boolean) | undefined;
   readonly #ranges = new FreeRanges();
   readonly #granule: number;
+  /**
+   * The range freed last, not yet given to the index: a temporary is usually followed by another of its size,
+   * which then costs no split and no merge. Statistics count it as free and merged.
+   */
+  #recent: Piece | undefined;
   #held = 0;
   /** The largest alignment that a block was made for. Merged blocks keep it, or that request would miss again. */
   #blockAlignment = 1;
@@ -51,33 +56,40 @@ export class DynamicHeap implements Heap {
     this.#granule = parent.alignment;
   }
 
+  get maxBytes(): number {
+    return Math.min(MAX_ARENA_BYTES, this.#parent.maxBytes);
+  }
+
   allocate(bytes: number, alignment: number): MemoryRange | undefined {
     const size = roundUp(bytes || 1, this.#granule);
-    if (this.#heuristicIsDue) this.#consultHeuristic(size);
-    return this.#ranges.take(size, alignment) ?? this.#grow(size, alignment);
+    const recent = this.#recent;
+    if (recent === undefined || recent.bytes !== size || (recent.offset & (alignment - 1)) !== 0) {
+      return this.#find(size, alignment);
+    }
+    this.#recent = undefined;
+    return recent;
   }
 
   free(range: MemoryRange): void {
-    const { arena } = range as Piece;
-    this.#ranges.give(range as Piece);
-    if (arena.used > 0) return;
-    if (arena.closed) this.#drop(arena);
-    else if (this.#ranges.idleArenas > 1) {
-      const drained = this.#ranges.idleBytes * 4 >= this.#held * 3;
-      this.#hasDrained ||= drained;
-      this.#heuristicIsDue = this.#shouldCoalesce !== undefined || (drained && this.#unsettled);
-    }
+    if (this.#recent !== undefined) this.#settle();
+    this.#recent = range as Piece;
+    // Emptying a block can have consequences that must not wait.
+    const { used, closed } = (range as Piece).arena;
+    if (closed || this.#heuristicIsDue || (used === 1 && (this.#unsettled || this.#shouldCoalesce))) this.#settle();
   }
 
   resize(range: MemoryRange, bytes: number): boolean {
+    this.#settle();
     return this.#ranges.resize(range as Piece, roundUp(bytes || 1, this.#granule));
   }
 
   release(): void {
+    this.#settle();
     for (const arena of this.#idle()) this.#drop(arena);
   }
 
   coalesce(): void {
+    this.#settle();
     const mergeable = this.#mergeable();
     this.#unsettled = false;
     if (mergeable.length < 2) return;
@@ -86,6 +98,7 @@ export class DynamicHeap implements Heap {
   }
 
   discard(failed: (block: MemoryRange) => boolean): void {
+    this.#settle();
     for (const arena of this.#ranges.arenas) {
       if (arena.closed || !failed(arena.span)) continue;
       if (arena.used === 0) this.#drop(arena);
@@ -95,23 +108,49 @@ export class DynamicHeap implements Heap {
 
   stats(): HeapStats {
     const ranges = this.#ranges;
-    return { freeBytes: ranges.freeBytes, largestFreeBlock: ranges.largest(), releasableSize: ranges.idleBytes };
+    const recent = this.#recent;
+    return {
+      freeBytes: ranges.freeBytes + (recent?.bytes ?? 0),
+      largestFreeBlock: Math.max(ranges.largest(), recent ? ranges.mergedSize(recent) : 0),
+      releasableSize: ranges.idleBytes + (recent?.arena.used === 1 ? recent.arena.span.bytes : 0),
+    };
   }
 
   room(freed: number): number {
-    const ranges = this.#ranges;
-    if (freed === 0) return Math.max(ranges.largest(), this.#parent.room(ranges.idleBytes));
+    const { freeBytes, largestFreeBlock, releasableSize } = this.stats();
+    if (freed === 0) return Math.max(largestFreeBlock, this.#parent.room(releasableSize));
     // Where the freed bytes lie is not known, so they might join every free range there is.
-    return Math.max(ranges.freeBytes + freed, this.#parent.room(ranges.freeBytes + freed));
+    return Math.max(freeBytes + freed, this.#parent.room(freeBytes + freed));
   }
 
   /** What `release` would give back if these ranges were freed first. */
   releasableWithout(ranges: readonly MemoryRange[]): number {
-    const counts = new Map<Arena, number>();
+    const counts = new Map<Arena, number>(this.#recent && [[this.#recent.arena, 1]]);
     for (const { arena } of ranges as Piece[]) counts.set(arena, (counts.get(arena) ?? 0) + 1);
     let bytes = this.#ranges.idleBytes;
     for (const [arena, count] of counts) if (count === arena.used) bytes += arena.span.bytes;
     return bytes;
+  }
+
+  #find(size: number, alignment: number): MemoryRange | undefined {
+    this.#settle();
+    if (this.#heuristicIsDue) this.#consultHeuristic(size);
+    return this.#ranges.take(size, alignment) ?? this.#grow(size, alignment);
+  }
+
+  /** Gives the recent range to the index. */
+  #settle(): void {
+    const piece = this.#recent;
+    if (piece === undefined) return;
+    this.#recent = undefined;
+    this.#ranges.give(piece);
+    if (piece.arena.used > 0) return;
+    if (piece.arena.closed) this.#drop(piece.arena);
+    else if (this.#ranges.idleArenas > 1) {
+      const drained = this.#ranges.idleBytes * 4 >= this.#held * 3;
+      this.#hasDrained ||= drained;
+      this.#heuristicIsDue = this.#shouldCoalesce !== undefined || (drained && this.#unsettled);
+    }
   }
 
   #consultHeuristic(size: number): void {
@@ -129,11 +168,14 @@ export class DynamicHeap implements Heap {
   }
 
   #couldGet(size: number): boolean {
-    return size <= this.#parent.maxBytes && size <= this.#parent.room(this.#ranges.idleBytes);
+    return size <= this.maxBytes && size <= this.#parent.room(this.#ranges.idleBytes);
   }
 
   #grow(size: number, alignment: number): Piece | undefined {
     const blockAlignment = Math.max(alignment, this.#granule);
+    if (size > MAX_ARENA_BYTES && size <= this.#parent.maxBytes) {
+      return this.#parent.refuse("a pool's blocks are under 32 GiB, so allocate this from its parent");
+    }
     let added: boolean;
     if (this.#couldGet(size)) {
       const step = this.#nextBlockBytes();
@@ -176,7 +218,7 @@ export class DynamicHeap implements Heap {
   /** Takes a block of `preferred` bytes, halving that down to `least` while the parent refuses. */
   #addBlock(preferred: number, least: number, alignment: number): boolean {
     const parent = this.#parent;
-    const most = Math.min(parent.maxBytes, parent.room());
+    const most = Math.min(this.maxBytes, parent.room());
     for (let bytes = roundUp(preferred, this.#granule); ; ) {
       const block = bytes <= most || bytes === least ? parent.allocate(bytes, alignment) : undefined;
       if (block) {
@@ -204,7 +246,7 @@ export class DynamicHeap implements Heap {
       .sort((a, b) => a.span.bytes - b.span.bytes)
       .filter((arena) => {
         total += arena.span.bytes;
-        return total <= parent.maxBytes;
+        return total <= this.maxBytes;
       });
   }
 

@@ -1,7 +1,6 @@
 // Size classes over a dynamic pool: small requests share slabs of equal slots, and the rest go to the pool.
 
 import { checkCount } from '../resources/checks.ts';
-import { Piece } from '../resources/free-ranges.ts';
 import { roundUp } from '../resources/memory.ts';
 import { checkPoolOptions, DynamicHeap, type DynamicPoolOptions } from './dynamic-pool.ts';
 import { type SlabSource, Slabs, type Slot } from './fixed-pool.ts';
@@ -49,12 +48,12 @@ class MixedHeap implements Heap {
   }
 
   free(range: MemoryRange): void {
-    if (range instanceof Piece) this.#pool.free(range);
-    else (range as Slot).owner.give(range as Slot);
+    if ('owner' in range) (range as Slot).owner.give(range as Slot);
+    else this.#pool.free(range);
   }
 
   resize(range: MemoryRange, bytes: number): boolean {
-    return range instanceof Piece ? this.#pool.resize(range, bytes) : bytes <= range.bytes;
+    return 'owner' in range ? bytes <= range.bytes : this.#pool.resize(range, bytes);
   }
 
   release(): void {

@@ -6,7 +6,7 @@ import { hostMemory } from '../../resources/host-space.ts';
 const memory = hostMemory(new ArrayBuffer(0));
 
 test('a free range of exactly the size asked for is found at the edge of every bin', () => {
-  for (let power = 4; power <= 45; power++) {
+  for (let power = 4; power <= 34; power++) {
     for (let sub = 0; sub < 32; sub++) {
       const edge = Math.ceil((2 ** power * (1 + sub / 32)) / 16) * 16;
       for (const bytes of [edge - 16, edge, edge + 16].filter(Boolean)) {
