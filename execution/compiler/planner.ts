@@ -27,6 +27,8 @@ const MOST_VARIANTS = 32;
 
 interface Made {
   readonly key: string;
+  /** For each counted loop, whether it could be vectorised. */
+  readonly safe: readonly boolean[];
   readonly assumptions: readonly Assumption[];
   readonly variant: Variant;
 }
@@ -88,12 +90,18 @@ class Planner {
     const form = domain.kind === 'list' ? 'list' : domain.order;
     const unit = cpu && domain.kind === 'box' && domain.axes[domain.order[domain.order.length - 1]].step === 1;
     const counted = cpu ? [...this.#outline.loops.keys()].filter((loop): loop is For => loop.kind === 'for') : [];
-    const safe = counted.map((loop) => dependence.vectorObstacle(loop) === undefined);
+    const safe = counted.map((loop) => dependence.isSafeLoop(loop));
     const obstacle = cpu ? dependence.vectorObstacle('indices') : undefined;
     const blendsStores = cpu && dependence.skippedStoresAreUnshared();
-    const key = [form, unit, target.single, target.largeSums, safe, obstacle === undefined, blendsStores].join('/');
-    const holds = (assumption: Assumption): boolean => assumption(analysis);
-    const known = this.#made.find((made) => made.key === key && made.assumptions.every(holds));
+    const key = [form, unit, target.single, target.largeSums, obstacle === undefined].join('/');
+    // Which loops are vectorised decides the order of a sum, so that must match, not merely be safe.
+    const known = this.#made.find(
+      (made) =>
+        made.key === key &&
+        safe.every((own, k) => own === undefined || own === made.safe[k]) &&
+        (blendsStores || !made.variant.blendsStores) &&
+        made.assumptions.every((assumption) => assumption(analysis)),
+    );
     if (known) return known.variant;
 
     const { kernel, assumptions, loops } = specialise(target, this.#outline, this.#demand, analysis);
@@ -103,7 +111,7 @@ class Planner {
       ? chooseVectorLoops(shape, safeLoops, obstacle)
       : { vectorLoops: new Set<never>(), scalarReason: undefined };
     const variant: Variant = { ...shape, ...vectors };
-    if (this.#made.push({ key, assumptions, variant }) > MOST_VARIANTS) this.#made.shift();
+    if (this.#made.push({ key, safe: safe.map(Boolean), assumptions, variant }) > MOST_VARIANTS) this.#made.shift();
     return variant;
   }
 }

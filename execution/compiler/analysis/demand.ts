@@ -90,6 +90,9 @@ export class Demand {
     if (expr.kind !== 'op') return;
     const { op, args } = expr;
     const whole = this.#allWhole(args);
+    // A remainder or an equality turns on the last bit, as in `n % 2 === 0 ? n / 2 : 3 * n + 1`.
+    const sharp = op === 'rem' || op === 'eq' || op === 'ne';
+    if (sharp && !args.some((arg) => this.#outline.has(arg, INEXACT))) this.#needAll(args, DISCRETE);
     if (isBitwise(op) || op === 'clampByte') this.#needAll(args, AS_INTEGER);
     else if (isRounding(op)) this.#seedRounding(args[0]);
     else if ((isComparison(op) || op === 'rem') && whole) this.#needAll(args, INTEGER);

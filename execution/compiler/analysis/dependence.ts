@@ -72,6 +72,13 @@ export class Dependence {
     return undefined;
   }
 
+  /** Whether a loop has no obstacle; undefined if it has no two iterations, so that it makes no difference. */
+  isSafeLoop(loop: For): boolean | undefined {
+    const trip = this.#analysis.trips.get(loop);
+    const idle = trip ? trip.hi < 1 : !this.#analysis.counters.has(loop);
+    return idle ? undefined : this.vectorObstacle(loop) === undefined;
+  }
+
   /** Whether no other iteration writes where a store would have gone if its guard had let it. */
   skippedStoresAreUnshared(): boolean {
     for (const [a, b] of this.#pairs(this.#domain)) {

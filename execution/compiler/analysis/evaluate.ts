@@ -157,14 +157,13 @@ export class Evaluator {
     // Nothing runs after a check that always fails, so any range would do. One outside the array touches nothing.
     if (lo > hi) return wholes(-1, -1);
     // A GPU invocation carries on after a failed check, so there the check says nothing about later code.
-    if (this.#facts.target === 'cpu') this.refiner.confine(expr.value, lo, hi, state, false);
+    if (this.#facts.target === 'cpu') this.refiner.checked(expr.value, lo, hi, state);
     return wholes(lo, hi, false, value.negativeZero, value.form);
   }
 
   #select({ test, yes, no }: Select, state: State): Range {
     this.evaluate(test, state);
-    const whenTrue = this.refiner.assume(test, true, state);
-    const whenFalse = this.refiner.assume(test, false, state);
+    const [whenTrue, whenFalse] = this.refiner.split(test, state);
     const guard = whenTrue && whenFalse ? 1 : 0;
     this.guards += guard;
     const a = whenTrue && this.evaluate(yes, whenTrue);

@@ -154,8 +154,7 @@ class Interpreter {
   #branch({ test, yes, no }: If, state: State): State | undefined {
     const { values } = this;
     values.evaluate(test, state);
-    const whenTrue = values.refiner.assume(test, true, state);
-    const whenFalse = values.refiner.assume(test, false, state);
+    const [whenTrue, whenFalse] = values.refiner.split(test, state);
     const guard = whenTrue && whenFalse ? 1 : 0;
     values.guards += guard;
     const after = joinStates(this.run(yes, whenTrue), this.run(no, whenFalse));

@@ -14,6 +14,8 @@ export const INEXACT = 4;
 export const VARYING = 8;
 /** The value comes from an array. */
 export const LOADED = 16;
+/** The value comes from a fraction written in the source. */
+export const DECIMAL = 32;
 
 export interface LoopOutline {
   /** The variables that the body sets. */
@@ -132,7 +134,7 @@ export class Outline {
 
   #originOf(expr: Expr): number {
     if (expr.kind === 'get') return this.#origins.get(expr.variable) ?? 0;
-    if (expr.kind === 'const') return Math.floor(expr.value) < expr.value ? FRACTION : 0;
+    if (expr.kind === 'const') return Math.floor(expr.value) < expr.value ? FRACTION | DECIMAL : 0;
     if (expr.kind === 'load') return originOfLoad(isFloat(expr.array.element));
     if (expr.kind === 'select') {
       return (this.#originOf(expr.test) & VARYING) | this.#originOf(expr.yes) | this.#originOf(expr.no);

@@ -1,14 +1,20 @@
 // Narrows what is known about variables from the outcome of a test, so that `if (i > 0) x[i - 1]` is in bounds.
 
-import type { Expr, Operation } from '../ir.ts';
-import { isComparison } from '../operators.ts';
+import type { Expr, Operation, Variable } from '../ir.ts';
+import { isComparison, isOp } from '../operators.ts';
 import type { Outline } from './outline.ts';
 import { ANYTHING, isPoint, isSafe, type Range, wholes } from './range.ts';
 import { copyState, joinStates, type State } from './state.ts';
 
 const ZERO: Expr = { kind: 'const', type: 'f64', value: 0 };
 
+/** Variables followed to their definitions for one test. Definitions share parts, so without a limit the work can double at each. */
+const MOST_FOLLOWED = 64;
+
+type Outcomes = readonly [whenTrue: State | undefined, whenFalse: State | undefined];
+
 export class Refiner {
+  #followed = 0;
   readonly #outline: Outline;
   readonly #ranges: ReadonlyMap<Expr, Range>;
 
@@ -18,13 +24,20 @@ export class Refiner {
     this.#ranges = ranges;
   }
 
-  /** A copy of the state in which the test, already evaluated, had this outcome; undefined if it cannot have. */
-  assume(test: Expr, outcome: boolean, state: State): State | undefined {
-    return this.#assume(test, outcome, copyState(state));
+  /** Copies of the state in which the test, already evaluated, was true and was false; undefined where it cannot be. */
+  split(test: Expr, state: State): Outcomes {
+    this.#followed = 0;
+    return this.#split(test, state);
+  }
+
+  /** Records in the state that a value has passed a check that it lies in [lo, hi]. */
+  checked(expr: Expr, lo: number, hi: number, state: State): void {
+    this.#followed = 0;
+    this.#confine(expr, lo, hi, state, false);
   }
 
   /** Records in the state that a whole value lies in [lo, hi]. Returns false if it cannot. */
-  confine(expr: Expr, lo: number, hi: number, state: State, mayBeNan: boolean): boolean {
+  #confine(expr: Expr, lo: number, hi: number, state: State, mayBeNan: boolean): boolean {
     const range = this.#rangeOf(expr, state);
     if (!range.whole) return true;
     const nan = range.nan && mayBeNan;
@@ -33,8 +46,8 @@ export class Refiner {
     if (least > most) return nan;
     if (expr.kind === 'get') {
       state.variables[expr.variable.id] = wholes(least, most, nan, range.negativeZero, range.form);
-      const definition = this.#outline.definitionOf(expr.variable);
-      return !definition || this.confine(definition, least, most, state, nan);
+      const definition = this.#follow(expr.variable);
+      return !definition || this.#confine(definition, least, most, state, nan);
     }
     if (expr.kind !== 'op' || (expr.op !== 'add' && expr.op !== 'sub') || !isSafe(range)) return true;
     const [left, right] = expr.args;
@@ -43,10 +56,10 @@ export class Refiner {
     // Within these bounds none of the sums below can round.
     if (Math.max(-a.lo, a.hi, -b.lo, b.hi) > 2 ** 50) return true;
     return expr.op === 'add'
-      ? this.confine(left, least - b.hi, most - b.lo, state, false) &&
-          this.confine(right, least - a.hi, most - a.lo, state, false)
-      : this.confine(left, least + b.lo, most + b.hi, state, false) &&
-          this.confine(right, a.lo - most, a.hi - least, state, false);
+      ? this.#confine(left, least - b.hi, most - b.lo, state, false) &&
+          this.#confine(right, least - a.hi, most - a.lo, state, false)
+      : this.#confine(left, least + b.lo, most + b.hi, state, false) &&
+          this.#confine(right, a.lo - most, a.hi - least, state, false);
   }
 
   #rangeOf(expr: Expr, state: State): Range {
@@ -54,25 +67,34 @@ export class Refiner {
     return (expr.kind === 'get' ? state.variables[expr.variable.id] : this.#ranges.get(expr)) ?? ANYTHING;
   }
 
-  #assume(test: Expr, outcome: boolean, state: State | undefined): State | undefined {
-    if (!state) return undefined;
-    if (test.kind === 'const') return (test.value !== 0) === outcome ? state : undefined;
-    if (test.kind === 'get') {
-      const definition = this.#outline.definitionOf(test.variable);
-      return definition ? this.#assume(definition, outcome, state) : state;
-    }
+  #follow(variable: Variable): Expr | undefined {
+    return this.#followed++ < MOST_FOLLOWED ? this.#outline.definitionOf(variable) : undefined;
+  }
+
+  #split(test: Expr, state: State | undefined): Outcomes {
+    if (!state) return [undefined, undefined];
+    if (test.kind === 'const') return test.value ? [copyState(state), undefined] : [undefined, copyState(state)];
+    const definition = test.kind === 'get' && this.#follow(test.variable);
+    if (definition) return this.#split(definition, state);
     if (test.kind === 'select') {
-      const yes = this.#assume(test.yes, outcome, this.assume(test.test, true, state));
-      return joinStates(yes, this.#assume(test.no, outcome, this.#assume(test.test, false, state)));
+      const [whenTrue, whenFalse] = this.#split(test.test, state);
+      const [yes, no] = [this.#split(test.yes, whenTrue), this.#split(test.no, whenFalse)];
+      return [joinStates(yes[0], no[0]), joinStates(yes[1], no[1])];
     }
-    if (test.kind !== 'op') return state;
-    if (test.op === 'not') return this.#assume(test.args[0], !outcome, state);
-    return this.#assumeOperation(test, outcome, state) ? state : undefined;
+    if (isOp(test, 'not')) {
+      const [whenTrue, whenFalse] = this.#split(test.args[0], state);
+      return [whenFalse, whenTrue];
+    }
+    const given = (outcome: boolean): State | undefined => {
+      const copy = copyState(state);
+      return test.kind !== 'op' || this.#assumeOperation(test, outcome, copy) ? copy : undefined;
+    };
+    return [given(true), given(false)];
   }
 
   #assumeOperation({ op, args: [left, right] }: Operation, outcome: boolean, state: State): boolean {
     if (left.type === 'bool') return true;
-    if (op === 'convert') return outcome ? this.#differ(left, ZERO, state) : this.confine(left, 0, 0, state, true);
+    if (op === 'convert') return outcome ? this.#differ(left, ZERO, state) : this.#confine(left, 0, 0, state, true);
     if (!isComparison(op)) return true;
     const a = this.#rangeOf(left, state);
     const b = this.#rangeOf(right, state);
@@ -86,7 +108,7 @@ export class Refiner {
     if ((op === 'ne') === outcome) return this.#differ(left, right, state) && this.#differ(right, left, state);
     // Where JavaScript runs the body, two reads past the end are equal, though both count as NaN here.
     if (a.nan && b.nan) return true;
-    return this.confine(left, b.lo, b.hi, state, false) && this.confine(right, a.lo, a.hi, state, false);
+    return this.#confine(left, b.lo, b.hi, state, false) && this.#confine(right, a.lo, a.hi, state, false);
   }
 
   /** Records that `low + gap <= high`. */
@@ -94,7 +116,7 @@ export class Refiner {
     const a = this.#rangeOf(low, state);
     const b = this.#rangeOf(high, state);
     return (
-      this.confine(low, -Infinity, b.hi - gap, state, false) && this.confine(high, a.lo + gap, Infinity, state, false)
+      this.#confine(low, -Infinity, b.hi - gap, state, false) && this.#confine(high, a.lo + gap, Infinity, state, false)
     );
   }
 
@@ -103,6 +125,6 @@ export class Refiner {
     const a = this.#rangeOf(expr, state);
     const b = this.#rangeOf(other, state);
     if (!isPoint(b)) return true;
-    return this.confine(expr, a.lo === b.lo ? a.lo + 1 : a.lo, a.hi === b.lo ? a.hi - 1 : a.hi, state, true);
+    return this.#confine(expr, a.lo === b.lo ? a.lo + 1 : a.lo, a.hi === b.lo ? a.hi - 1 : a.hi, state, true);
   }
 }

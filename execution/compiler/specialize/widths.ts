@@ -2,7 +2,7 @@
 // the CPU uses 64 bits unless 32 are allowed, and the GPU, where 64 are emulated, only where it must.
 
 import { type Demand, DISCRETE, INDEX, INTEGER, SUMMAND } from '../analysis/demand.ts';
-import { INEXACT, type Outline } from '../analysis/outline.ts';
+import { DECIMAL, FRACTION, INEXACT, type Outline, RATIO } from '../analysis/outline.ts';
 import type { Expr, Variable } from '../ir.ts';
 import { isRounding, keepsWhole } from '../operators.ts';
 import type { Assumptions } from './assumptions.ts';
@@ -47,7 +47,9 @@ export class Widths {
     if (this.#demand.has(source, INDEX) && !this.#outline.has(source, INEXACT)) return 'f64';
     if (this.isInteger(source) && !this.#assume.someFraction([source])) return 'f64';
     if (!this.#demand.has(source, DISCRETE)) return 'f32';
-    if (this.#demand.isIntegerDivision(source) && !this.#assume.someFraction(source.args)) return 'f64';
+    // What integers make among themselves, quotients included.
+    if (this.#outline.has(source, FRACTION | RATIO) && !this.#outline.has(source, INEXACT | DECIMAL)) return 'f64';
+    if (this.#demand.isIntegerDivision(source)) return 'f64';
     return !single && operands.some(isComputedDouble) ? 'f64' : 'f32';
   }
 
