@@ -58,15 +58,19 @@ export function lend(
   discard: boolean,
 ): TypedArray | GPUBufferBinding | Promise<TypedArray | GPUBufferBinding> {
   const { storage } = region;
-  return inTurn(region, how === 'read' ? READS : WRITES, () => {
+  const { order, runtime } = storage.residency;
+  // A wrapped array that lies in the shared memory is its own host copy.
+  const spaceNow = () => (asked === 'host' && storage.home?.space === 'shared' ? 'shared' : asked);
+  // Earlier work on other arrays that is still looking for room could evict the memory before the user gets it.
+  const earlier = runtime.options.budgets[spaceNow()] === undefined ? undefined : order.settled();
+  const work = () => {
     storage.check();
     if (region.length === 0) {
       if (asked === 'gpu')
         throw new RangeError(`The managed array ${storage.name} is empty here, and WebGPU has no empty binding.`);
       return storage.wrapped?.length === 0 ? storage.wrapped : zeros(region.type, 0);
     }
-    // A wrapped array that lies in the shared memory is its own host copy.
-    const space = asked === 'host' && storage.home?.space === 'shared' ? 'shared' : asked;
+    const space = spaceNow();
     const footprint = { ...wholeFootprint(region.length, !discard, how === 'write'), overwrites: discard };
     const handOut = () =>
       visit(region, space, footprint, (lease) => {
@@ -87,7 +91,8 @@ export function lend(
         `This subarray of ${storage.name} starts at byte ${offset}, but a binding must start at a multiple of ${alignment}. Bind the whole array and pass the offset to your shader.`,
       );
     });
-  });
+  };
+  return inTurn(region, how === 'read' ? READS : WRITES, () => andThen(earlier, () => whenStill(storage, work)));
 }
 
 function bindingOf(region: Region, copy: Copy): GPUBufferBinding {

@@ -56,19 +56,10 @@ export class Order {
     gpu: boolean,
     work: (turn: Turn) => T | Promise<T>,
   ): T | Promise<T> {
-    if (this.#unticketed) return this.#afterCurrent(operands.slice(), uses.slice(), gpu, work);
+    if (this.#unticketed)
+      return this.#afterCurrent(this.run.bind(this, operands.slice(), uses.slice(), gpu, work)) as Promise<T>;
     if (gpu || !this.isClear(operands, uses, false)) {
-      const ticket = this.#enter(operands, uses, gpu);
-      if (!ticket.isBlocked) return perform(ticket, work);
-      return new Promise((resolve, reject) => {
-        ticket.whenUnblocked(() => {
-          try {
-            resolve(perform(ticket, work));
-          } catch (error) {
-            reject(error);
-          }
-        });
-      });
+      return whenDue(this.#enter(operands, uses, gpu), work);
     }
     // Most work finishes before it returns, and then never needs a ticket.
     this.#unticketed = true;
@@ -87,18 +78,18 @@ export class Order {
 
   /** Resolves when all the work called so far has finished. Undefined if there is none. */
   settled(): Promise<void> | undefined {
-    if (this.#unticketed) return Promise.resolve().then(() => this.settled());
+    if (this.#unticketed) return this.#afterCurrent(() => this.settled());
     if (this.#pending === 0) return undefined;
     return new Promise((resolve) => this.#watchers.add({ before: this.#nextNumber, left: this.#pending, resolve }));
   }
 
   /** An event listener can call in while work is running; its call goes behind that work. */
-  #afterCurrent<T>(operands: Operand[], uses: Use[], gpu: boolean, work: (turn: Turn) => T | Promise<T>): Promise<T> {
+  #afterCurrent<T>(call: () => T | Promise<T>): Promise<T> {
     return new Promise((resolve, reject) => {
       this.#reentered ??= [];
       this.#reentered.push(() => {
         try {
-          resolve(this.run(operands, uses, gpu, work));
+          resolve(call());
         } catch (error) {
           reject(error);
         }
@@ -145,6 +136,19 @@ export class Order {
       watcher.resolve();
     }
   }
+}
+
+function whenDue<T>(ticket: Ticket, work: (turn: Turn) => T | Promise<T>): T | Promise<T> {
+  if (!ticket.isBlocked) return perform(ticket, work);
+  return new Promise((resolve, reject) => {
+    ticket.whenUnblocked(() => {
+      try {
+        resolve(perform(ticket, work));
+      } catch (error) {
+        reject(error);
+      }
+    });
+  });
 }
 
 function perform<T>(ticket: Ticket, work: (turn: Turn) => T | Promise<T>): T | Promise<T> {

@@ -89,8 +89,10 @@ export class Residency {
    * for a download, a new GPU buffer or room, and if it fails no array's values have changed.
    */
   acquire(target: Target, operands: readonly Operand[], footprints: readonly Footprint[]): Lease | Promise<Lease> {
-    const lease = this.#inPlace(target, operands, footprints);
-    if (lease !== undefined) return lease;
+    return this.#inPlace(target, operands, footprints) ?? this.#bring(target, operands, footprints);
+  }
+
+  #bring(target: Target, operands: readonly Operand[], footprints: readonly Footprint[]): Lease | Promise<Lease> {
     const request = needsOf(this, target, operands, footprints);
     const twins = twinsOf(this.runtime, operands, footprints);
     const guards = twins.map(({ copy }) => copy);
@@ -158,11 +160,11 @@ export class Residency {
     return lanesOver(span).some((lane) => Ticket.blocks(lane, writes, false)) ? this.order.settled() : undefined;
   }
 
-  /** An array needs no `free`, as garbage collection would reclaim it, so none counts as a leak. */
+  /** The memory of users' arrays is left for the manager, which reports it as leaked and frees it. */
   dispose(): void {
     for (const storage of this.#storages) {
       this.#dropped.unregister(storage);
-      for (const copy of storage.copies) storage.drop(copy);
+      for (const copy of storage.copies) if (storage.options.internal || copy === storage.home) storage.drop(copy);
     }
     this.#storages.clear();
   }

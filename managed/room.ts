@@ -209,7 +209,7 @@ export class Room {
       if (isAtRisk(copy) && this.#holds > 0) return false;
       const progress = this.evict(storage, copy);
       if (progress === false) continue;
-      if (isAtRisk(copy) && copy.space !== 'host') this.#warnOfLoan(storage, copy);
+      if (isAtRisk(copy)) this.#warnOfLoan(storage, copy);
       return progress;
     }
     return false;

@@ -110,6 +110,17 @@ test('memory that the user holds is evicted last, and with a warning', async () 
   expect([await held.pick(0), warnings]).toEqual([7, ['EVICTED_WHILE_LENT']]);
 });
 
+test('earlier launches that are waiting for room cannot take what write returns', async () => {
+  const { zeros, fill, double } = setUp({ budgets: { shared: 2 * BYTES } });
+  const [a, b, held] = [zeros(N), zeros(N), zeros(N)];
+  fill('gpu', a, 1);
+  const earlier = double('simd', a, b);
+  const values = await held.write('shared');
+  await earlier;
+  values.fill(7);
+  expect([await held.pick(0), await b.pick(0)]).toEqual([7, 2]);
+});
+
 test('a device that is really full has arrays evicted from it', async () => {
   const device = await setUp().manager.enableGpu();
   const { manager, zeros, fill, increment } = setUp();

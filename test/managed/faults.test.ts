@@ -209,3 +209,25 @@ test('an array whose pool was reset reports the loss', async () => {
   await fill('simd', x, 2);
   expect(await x.pick(0)).toBe(2);
 });
+
+test('dispose reports the arrays that were never freed', async () => {
+  const { manager, zeros, fill } = setUp();
+  const leaks: unknown[] = [];
+  manager.on('leak', ({ label }) => leaks.push(label));
+  const [freed, kept] = [zeros(N, 'freed'), zeros(N, 'kept')];
+  for (const x of [freed, kept]) fill('gpu', x, 1);
+  freed.free();
+  await manager.dispose();
+  expect([leaks, kept.validIn]).toEqual([['kept'], []]);
+});
+
+test('a listener can read an array in the middle of a launch, and sees its result', async () => {
+  const { manager, wrap, increment } = setUp({ budgets: { host: 4 * N } });
+  const x = wrap(ramp(N));
+  let seen: Promise<Float32Array> | undefined;
+  manager.on('transfer', () => {
+    seen ??= x.read();
+  });
+  await increment('simd', x);
+  expect(await seen).toEqual(plus(1));
+});

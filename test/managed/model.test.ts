@@ -148,5 +148,5 @@ test.each([
     }
     expect([manager.snapshot().arrays, ['host', 'shared', 'gpu'].map(inUse)]).toEqual([[], [0, 0, 0]]);
   });
-  await fc.assert(program, { seed: 4, numRuns: 60, endOnFailure: true });
+  await fc.assert(program, { seed: 4, numRuns: 60 });
 });

@@ -10,10 +10,13 @@ test.each(POLICIES)('arrays spill through host to file under budgets, on %s', as
     budgets: { host: 2 * BYTES, shared: 2 * BYTES, gpu: 2 * BYTES },
   });
   await manager.enableFile();
+  const warnings: string[] = [];
+  manager.on('warning', ({ code }) => warnings.push(code));
   const arrays = Array.from({ length: 10 }, () => zeros(N));
   for (const [k, x] of arrays.entries()) (await x.write()).fill(k);
   for (let round = 0; round < 3; round++) for (const x of arrays) increment(backend, x);
   for (const [k, x] of arrays.entries()) expect(await x.read()).toEqual(new Float32Array(N).fill(k + 3));
+  expect(warnings).toEqual(['EVICTED_WHILE_LENT']);
   expect(moved()).toContain(`host>file ${BYTES}`);
   expect(manager.getAllocator('host').stats().highWatermark).toBeLessThanOrEqual(2 * BYTES);
   for (const x of arrays) x.free();
