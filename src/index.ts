@@ -1,5 +1,7 @@
 // The package's public surface.
 
+export type { ScanOptions } from '../execution/algorithms/scan.ts';
+export type { SortOptions } from '../execution/algorithms/sort.ts';
 export { type Atomic, atomic } from '../execution/atomic.ts';
 export type { Explanation } from '../execution/explain.ts';
 export type { Fused, FusedGroup, FusedResult } from '../execution/fuse.ts';
@@ -21,6 +23,7 @@ export {
 export type { Team } from '../execution/team.ts';
 export type { TeamShape } from '../execution/teams.ts';
 export type { Body, LaunchRange, TeamBody } from '../execution/types.ts';
+export { scan, sort } from './algorithms.ts';
 export { explain, forall, fuse, launch, type Policy, type PolicyOptions, reduce } from './execution.ts';
 export * from './managed.ts';
 export * from './memory.ts';
