@@ -5,13 +5,21 @@ import { fileURLToPath } from 'node:url';
 
 let source: string | undefined;
 
+/** Unless told otherwise as it loads, esbuild keeps a thread of its own, which would be taken for one of the team. */
+function loadEsbuild(): typeof import('esbuild') {
+  process.env.ESBUILD_WORKER_THREADS = '0';
+  try {
+    return createRequire(import.meta.url)('esbuild');
+  } finally {
+    // An esbuild that was loaded earlier does use its thread, which hangs if it inherits this.
+    delete process.env.ESBUILD_WORKER_THREADS;
+  }
+}
+
 /** An expression whose value is the exports of `worker.ts`. From a checkout, esbuild makes it on first use. */
 export function workerSource(): string {
   if (source === undefined) {
-    // Otherwise esbuild keeps a thread of its own, which would be taken for one of the team.
-    process.env.ESBUILD_WORKER_THREADS ??= '0';
-    const { buildSync } = createRequire(import.meta.url)('esbuild') as typeof import('esbuild');
-    const { outputFiles } = buildSync({
+    const { outputFiles } = loadEsbuild().buildSync({
       entryPoints: [fileURLToPath(new URL('./worker.ts', import.meta.url))],
       bundle: true,
       minify: true,
