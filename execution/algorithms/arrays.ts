@@ -1,0 +1,89 @@
+// The arrays that an algorithm is given: their checks, and what their element types mean.
+
+import { aliasesOf } from '../../managed/aliases.ts';
+import { isTypedArray, type TypedArray, type TypedArrayConstructor, typeOf } from '../../managed/element-types.ts';
+import { ManagedArray } from '../../managed/managed-array.ts';
+import { type Operand, operandOf } from '../../managed/operand.ts';
+import { Region } from '../../managed/region.ts';
+import { KernelError } from '../../resources/errors.ts';
+import { describeValue } from '../../resources/format.ts';
+import type { Runtime } from '../../strategies/runtime.ts';
+
+/** A managed array or a plain typed array. */
+export type AnyArray<T extends TypedArray = TypedArray> = ManagedArray<T> | T;
+
+/** A checked array argument. */
+export interface Given {
+  /** Its parameter's name. */
+  readonly name: string;
+  readonly array: AnyArray;
+  readonly operand: Operand;
+  readonly type: TypedArrayConstructor;
+  readonly length: number;
+}
+
+/** Checks the parameter `name` of the function `algorithm`. */
+export function given(algorithm: string, name: string, array: unknown): Given {
+  const isManaged = array instanceof ManagedArray;
+  if (!isManaged && !isTypedArray(array)) {
+    throw new TypeError(
+      `The ${name} of ${algorithm} must be a managed array or a typed array, but got ${describeValue(array)}.`,
+    );
+  }
+  const operand = operandOf(array);
+  return { name, array, operand, type: isManaged ? array.type : typeOf(array), length: operand.length };
+}
+
+/** Refuses a managed array that belongs to another manager. */
+export function checkManager(algorithm: string, runtime: Runtime, { name, operand }: Given): void {
+  if (!(operand instanceof Region) || operand.runtime === runtime) return;
+  throw new TypeError(
+    `The array '${name}' of ${algorithm} belongs to a different manager from the launch's, which is the policy's ` +
+      'manager or else that of its first managed array. Make all the arrays of a launch with one manager.',
+  );
+}
+
+/** Refuses two arrays of different lengths. */
+export function checkSameLength(algorithm: string, first: Given, second: Given): void {
+  if (first.length === second.length) return;
+  throw new RangeError(
+    `The ${first.name} and ${second.name} of ${algorithm} must have the same length, but have ${first.length} and ` +
+      `${second.length}. Use subarray() on the longer one.`,
+  );
+}
+
+/** Whether two arrays of one length have no byte in common, lie element on element, or neither. */
+export function overlapOf(runtime: Runtime, first: Given, second: Given): 'none' | 'exact' | 'partial' {
+  const [a, b] = aliasesOf([first.operand, second.operand], runtime) ?? [];
+  if (a === undefined || b === undefined) return 'none';
+  return a.byteOffset === b.byteOffset && bytesOf(first.type) === bytesOf(second.type) ? 'exact' : 'partial';
+}
+
+/** Checks an option that is true, false or left out. */
+export function flag(algorithm: string, name: string, value: unknown): boolean {
+  if (value === undefined || typeof value === 'boolean') return value === true;
+  throw new TypeError(`The option ${name} of ${algorithm} must be a boolean, but got ${describeValue(value)}.`);
+}
+
+/** Refuses an array whose elements the GPU cannot compute with. */
+export function checkFitsGpu(algorithm: string, { name, type, array }: Given): void {
+  if (bytesOf(type) < 8) return;
+  const label = array instanceof ManagedArray && array.label !== undefined ? ` (${describeValue(array.label)})` : '';
+  const narrow = isFloat(type) ? 'a Float32Array' : 'an Int32Array or Uint32Array';
+  throw new KernelError(
+    `${algorithm} cannot run on the GPU: '${name}'${label} is a ${type.name}, and the GPU has 32-bit numbers only. ` +
+      `Use ${narrow}, or a CPU policy.`,
+  );
+}
+
+/** The size of one element. */
+export const bytesOf = (type: TypedArrayConstructor): number => type.BYTES_PER_ELEMENT;
+
+/** Whether the elements are floats. */
+export const isFloat = (type: TypedArrayConstructor): boolean => type === Float32Array || type === Float64Array;
+
+/** Whether the elements are BigInts. */
+export const isBig = (type: TypedArrayConstructor): boolean => type === BigInt64Array || type === BigUint64Array;
+
+/** Whether the elements can be negative. */
+export const isSigned = (type: TypedArrayConstructor): boolean => !type.name.includes('Uint');

@@ -1,0 +1,97 @@
+// Collects an algorithm's loops and temporaries, and runs them as one launch.
+
+import { temporary } from '../../managed/create.ts';
+import type { TypedArray, TypedArrayConstructor } from '../../managed/element-types.ts';
+import { wholeFootprint } from '../../managed/footprint.ts';
+import type { ManagedArray } from '../../managed/managed-array.ts';
+import type { Runtime } from '../../strategies/runtime.ts';
+import { gpuWorkOrObstacle } from '../auto/gpu-fit.ts';
+import { Launcher } from '../launcher.ts';
+import { forallShape, type Loop, launchShape, loopOf } from '../loop.ts';
+import { Work } from '../pipeline/work.ts';
+import type { Settings } from '../policy.ts';
+import type { Team } from '../team.ts';
+import type { TeamShape } from '../teams.ts';
+import { bytesOf, type Given } from './arrays.ts';
+
+/** Below this many elements, fetching the data costs less than waiting for a chain of dispatches. */
+const LEAST_FOR_GPU = 2 ** 16;
+
+/** Loops that take effect in the order they were added. */
+export class Batch {
+  readonly loops: Loop[] = [];
+  readonly #runtime: Runtime;
+  readonly #temporaries: ManagedArray[] = [];
+
+  constructor(runtime: Runtime) {
+    this.#runtime = runtime;
+  }
+
+  /** Zeros from the default pools, which go back when the batch has run. */
+  temporary<T extends TypedArray>(type: TypedArrayConstructor<T>, length: number, label: string): ManagedArray<T> {
+    const array = temporary(this.#runtime, type, length, label);
+    this.#temporaries.push(array);
+    return array;
+  }
+
+  /** Adds a `forall`. */
+  forall(count: number, args: object, body: (index: number, args: never) => void): void {
+    this.loops.push(loopOf(forallShape(count), args, body));
+  }
+
+  /** Adds a `launch`. */
+  launch(shape: TeamShape, args: object, body: (team: Team, args: never) => void): void {
+    this.loops.push(loopOf(launchShape(shape, args), args, body));
+  }
+
+  /** Frees the temporaries, after any work that has been called on them. */
+  close(): void {
+    for (const array of this.#temporaries) array.free();
+  }
+}
+
+/** An algorithm in its two forms. */
+export interface Forms {
+  readonly name: string;
+  readonly arrays: readonly Given[];
+  /** Whether the iterations of each loop of the CPU's form may run in any order. */
+  readonly parallel: boolean;
+  cpu(batch: Batch): void;
+  gpu(batch: Batch): void;
+}
+
+/** Runs the form that suits the policy. It returns a promise only if the work has to wait, and may throw at once. */
+export function runForms(runtime: Runtime, policy: Settings, forms: Forms): unknown {
+  const launcher = runtime.part(Launcher);
+  // The loops here count blocks, so a chunk that was meant as elements would hand them all to one thread.
+  const settings = { ...policy, label: policy.label ?? forms.name, independent: forms.parallel, chunk: undefined };
+  const build = <T>(form: 'cpu' | 'gpu', use: (loops: Loop[]) => T): T => {
+    const batch = new Batch(runtime);
+    try {
+      // An empty launch still reports a back end that is missing, and a manager that is disposed.
+      if (forms.arrays[0].length === 0) batch.forall(0, {}, () => {});
+      else forms[form](batch);
+      return use(batch.loops);
+    } finally {
+      batch.close();
+    }
+  };
+  const fitsGpu = (loops: Loop[]): boolean =>
+    gpuWorkOrObstacle(new Work(launcher.engines, loops, 'simd', false), settings) instanceof Work;
+
+  if (policy.backend === 'gpu' || (policy.backend === 'auto' && isOnGpu(launcher, forms) && build('gpu', fitsGpu))) {
+    return build('gpu', (loops) => launcher.submit({ ...settings, backend: 'gpu' }, loops));
+  }
+  // `exact` keeps running totals in 64 bits, and keeps `auto` from trying the CPU's form on the GPU.
+  return build('cpu', (loops) => launcher.submit({ ...settings, exact: true }, loops));
+}
+
+/** These algorithms do too little with each byte to repay a transfer, so `auto` runs them where the data is. */
+function isOnGpu({ engines }: Launcher, { arrays }: Forms): boolean {
+  if (engines.runtime.gpu.current?.isFallbackAdapter !== false) return false;
+  if (arrays.some(({ type, length }) => length < LEAST_FOR_GPU || bytesOf(type) === 8)) return false;
+  const operands = arrays.map(({ operand }) => operand);
+  const footprints = arrays.map(({ length }) => wholeFootprint(length, true, false));
+  const { residency } = engines;
+  return residency.bytesToMove('gpu', operands, footprints) < residency.bytesToMove('shared', operands, footprints);
+}

@@ -1,0 +1,68 @@
+// `scan`: checks its arguments and picks the form that suits the policy.
+
+import type { Runtime } from '../../strategies/runtime.ts';
+import { threadCount, threadsObstacle } from '../backends/threads/availability.ts';
+import { checkFields } from '../check.ts';
+import type { Settings } from '../policy.ts';
+import type { Reducer } from '../reductions.ts';
+import { checkFitsGpu, checkSameLength, flag, type Given, overlapOf } from './arrays.ts';
+import { type Batch, runForms } from './batch.ts';
+import { scanOnCpu } from './scan-cpu.ts';
+import { scanOnGpu } from './scan-gpu.ts';
+import { operatorOf } from './scan-operator.ts';
+
+/** The options of `scan`, for arrays whose elements are `Element`s. */
+export interface ScanOptions<Element = number> {
+  /** How elements are combined. The default is `'sum'`. */
+  readonly op?: 'sum' | 'min' | 'max' | Reducer<Element> | undefined;
+  /** Leaves each element out of its own result, so that the first result is the identity. */
+  readonly exclusive?: boolean | undefined;
+}
+
+/** The parallel form reads the input twice, so `auto` takes it only for this many threads and elements. */
+const LEAST_THREADS = 3;
+const LEAST_PARALLEL = 2 ** 17;
+
+function setFirst(i: number, { output, first }: { output: Float64Array; first: number }): void {
+  output[i] = first;
+}
+
+function isParallel(runtime: Runtime, settings: Settings, length: number): boolean {
+  if (settings.backend !== 'auto') return settings.backend === 'threads';
+  return length >= LEAST_PARALLEL && threadsObstacle() === undefined && threadCount(runtime, settings) >= LEAST_THREADS;
+}
+
+/** Starts a scan. It returns a promise only if the work has to wait, and may throw at once. */
+export function runScan(runtime: Runtime, settings: Settings, input: Given, output: Given, options: unknown): unknown {
+  checkFields(options, "scan's options argument", ['op', 'exclusive']);
+  const { op = 'sum', exclusive: asked } = options as ScanOptions;
+  const exclusive = flag('scan', 'exclusive', asked);
+  const operator = operatorOf(op, input.type, output.type);
+  checkSameLength('scan', input, output);
+  if (overlapOf(runtime, input, output) === 'partial') {
+    throw new RangeError(
+      'The input and output of scan partly overlap. Pass the same array as both to scan in place, or arrays that lie apart.',
+    );
+  }
+  const arrays = [input, output];
+  if (settings.backend === 'gpu') for (const array of arrays) checkFitsGpu('scan', array);
+
+  const parallel = isParallel(runtime, settings, input.length);
+  const finish = (batch: Batch): void => {
+    const { first, initial } = operator;
+    if (exclusive && !Object.is(first, initial)) batch.forall(1, { output: output.array, first }, setFirst);
+  };
+  return runForms(runtime, settings, {
+    name: 'scan',
+    arrays,
+    parallel,
+    cpu(batch) {
+      scanOnCpu(batch, input.array, output.array, operator, exclusive, parallel);
+      finish(batch);
+    },
+    gpu(batch) {
+      scanOnGpu(batch, input.array, output.array, operator, exclusive);
+      finish(batch);
+    },
+  });
+}
