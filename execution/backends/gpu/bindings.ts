@@ -1,8 +1,9 @@
 // From the windows of an arrangement to a shader's layout, its bindings and its arrays' offsets.
 
 import { OutOfMemoryError } from '../../../resources/errors.ts';
+import { bytesOf } from '../../compiler/operators.ts';
 import type { Layout } from '../../compiler/wgsl/shader.ts';
-import { ELEMENT_BYTES, type Usage } from '../../compiler/wgsl/usage.ts';
+import type { Usage } from '../../compiler/wgsl/usage.ts';
 import { STAND_IN_BYTES } from './regions.ts';
 import { sizeOf, type Window } from './windows.ts';
 
@@ -36,7 +37,7 @@ export function bindWhole(windows: readonly Window[], usage: Usage): Bindings {
     .map((window, binding) => {
       for (const { array, origin } of window.regions) {
         bindingOf[array] = binding;
-        bases[array] = (origin - window.begin) / ELEMENT_BYTES[usage.slots[array].element];
+        bases[array] = (origin - window.begin) / bytesOf(usage.slots[array].element);
       }
       return { buffer: window.buffer, offset: window.begin, size: sizeOf(window) };
     });
@@ -62,7 +63,7 @@ export function bindPaged(
   };
   for (const { buffer, begin, end, regions } of windows) {
     for (const region of regions) {
-      const size = ELEMENT_BYTES[usage.slots[region.array].element];
+      const size = bytesOf(usage.slots[region.array].element);
       bases[region.array] = (laid + region.origin - begin) / size;
       if ((laid + region.end - begin) / size < 2 ** 32) continue;
       throw new OutOfMemoryError(

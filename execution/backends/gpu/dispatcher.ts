@@ -2,16 +2,16 @@
 
 import type { GpuSession } from '../../../resources/gpu/session.ts';
 import type { Domain, Variant } from '../../compiler/plan.ts';
-import { eachStmt } from '../../compiler/walk.ts';
 import { FAULT_WORDS, type Layout, STATE_WORDS } from '../../compiler/wgsl/shader.ts';
 import { type Usage, usageOf } from '../../compiler/wgsl/usage.ts';
 import type { Dispatch, RunOptions } from '../backend.ts';
 import { type Bindings, bindPaged, bindWhole, separateLayout } from './bindings.ts';
 import { checkDomain, checkScratch, countOf, type Limits, limitsOf, threadsFor } from './limits.ts';
 import type { Encoded } from './outcome.ts';
-import { fold, type Shape, spread, writeParameters } from './parameters.ts';
+import { writeParameters } from './parameters.ts';
 import { type Pipeline, Pipelines } from './pipelines.ts';
 import { regionsOf } from './regions.ts';
+import { HARDWARE, type Shape, SOFTWARE, shapeOf } from './shape.ts';
 import { RESULT_WORDS, Sheets } from './sheets.ts';
 import { type Copy, type Packed, Temporaries } from './temporaries.ts';
 import { arrange, sizeOf } from './windows.ts';
@@ -19,13 +19,9 @@ import { arrange, sizeOf } from './windows.ts';
 /** A kernel gets code for this many ways of sharing bindings. Any further way uses its one paged pipeline. */
 const MOST_SHARED_LAYOUTS = 4;
 
-/** Merging a workgroup's states costs about as much as this many iterations that have no loop. */
-const TURNS_OF_A_SHORT_BODY = 16;
-
 /** What is remembered of a variant. */
 interface Known {
   readonly usage: Usage;
-  readonly hasLoop: boolean;
   readonly sharedLayouts: Set<string>;
 }
 
@@ -91,25 +87,21 @@ export class Dispatcher {
     const bindings =
       whole && admits(known, whole.layout) ? whole : bindPaged(windows, usage, available, limits.bindingBytes, standIn);
 
-    const count = countOf(domain);
-    const reductions = variant.kernel.reductions.length;
-    const shape =
-      reductions > 0
-        ? fold(count, reductions, known.hasLoop ? 1 : TURNS_OF_A_SHORT_BODY)
-        : spread(count, variant.kernel.team ? 1 : threads[0], limits.workgroups);
+    const grain = this.session.isFallbackAdapter ? SOFTWARE : HARDWARE;
+    const shape = shapeOf(variant.kernel, usage.short, countOf(domain), threads[0], grain, limits.workgroups);
     const pipeline = this.#pipelines.get(variant, usage, bindings.layout, threads);
-    const reportWords = usage.reports ? FAULT_WORDS + reductions * STATE_WORDS : 0;
+    const reportWords = usage.reports ? FAULT_WORDS + variant.kernel.reductions.length * STATE_WORDS : 0;
     return { dispatch, pipeline, bindings, packs, shape, reportWords };
   }
 
   /** Adds a dispatch to the open batch. WebGPU makes each dispatch see what the earlier ones wrote. */
   encode({ dispatch, pipeline, bindings, packs, shape, reportWords }: Prepared): Encoded {
     const { sheet, offset, word } = this.#sheets.reserve(pipeline.parameterBytes, reportWords);
-    const { count, row, turns, groups, rows } = shape;
+    const { count, turns, groups, rows } = shape;
     // A lone workgroup's state is the result, so it needs no second pass.
     const finishes = reportWords > FAULT_WORDS && groups > 1;
     const results = word + FAULT_WORDS;
-    const geometry = { count, row, turns, groups, fault: word, results, partials: finishes ? RESULT_WORDS : results };
+    const geometry = { count, turns, groups, fault: word, results, partials: finishes ? RESULT_WORDS : results };
     writeParameters(sheet.staged, offset, pipeline.shader.parameters, dispatch, bindings, geometry);
 
     for (const { before } of packs) this.#copy(before);
@@ -138,11 +130,7 @@ export class Dispatcher {
   #know(variant: Variant): Known {
     let known = this.#known.get(variant);
     if (known === undefined) {
-      let hasLoop = false;
-      eachStmt(variant.kernel.body, ({ kind }) => {
-        hasLoop ||= kind === 'loop' || kind === 'for';
-      });
-      known = { usage: usageOf(variant), hasLoop, sharedLayouts: new Set() };
+      known = { usage: usageOf(variant), sharedLayouts: new Set() };
       this.#known.set(variant, known);
     }
     return known;

@@ -2,9 +2,9 @@
 
 import { describeValue, exactBytes } from '../../../resources/format.ts';
 import type { Kernel } from '../../compiler/ir.ts';
+import { bytesOf } from '../../compiler/operators.ts';
 import type { Domain } from '../../compiler/plan.ts';
 import { REDUCTION_THREADS } from '../../compiler/wgsl/shader.ts';
-import { ELEMENT_BYTES } from '../../compiler/wgsl/usage.ts';
 
 /** Threads in a workgroup of a `forall`, unless the policy or the device says otherwise. */
 export const DEFAULT_WORKGROUP_SIZE = 256;
@@ -81,7 +81,7 @@ export function threadsFor(
 /** Refuses a shader that needs more workgroup memory than the device has. */
 export function checkScratch(kernel: Kernel, workgroupBytes: number, limits: Limits): void {
   if (workgroupBytes <= limits.workgroupBytes) return;
-  const scratch = kernel.arrays.reduce((sum, { scratch = 0, element }) => sum + scratch * ELEMENT_BYTES[element], 0);
+  const scratch = kernel.arrays.reduce((sum, { scratch = 0, element }) => sum + scratch * bytesOf(element), 0);
   const extra = workgroupBytes - scratch;
   throw new RangeError(
     `A team asked for ${exactBytes(scratch)} of scratch` +

@@ -1,34 +1,9 @@
-// Cuts a dispatch into workgroups, and fills in its uniform block.
+// Fills in a dispatch's uniform block.
 
 import type { BoxDomain } from '../../compiler/plan.ts';
-import { type Geometry, type Parameter, REDUCTION_THREADS, STATE_WORDS } from '../../compiler/wgsl/shader.ts';
+import type { Geometry, Parameter } from '../../compiler/wgsl/shader.ts';
 import type { Dispatch } from '../backend.ts';
 import type { Bindings } from './bindings.ts';
-import { PARTIAL_WORDS } from './sheets.ts';
-
-/** Enough threads to fill a large GPU. It is the same on every device, because the order of a sum follows from it. */
-const MOST_REDUCTION_GROUPS = 1024;
-
-/** The workgroups of a dispatch: `rows` of `groups` each. */
-export interface Shape extends Pick<Geometry, 'count' | 'row' | 'turns' | 'groups'> {
-  readonly rows: number;
-}
-
-/** For `perGroup` iterations in each workgroup. The rows are of equal length, so few workgroups are idle. */
-export function spread(count: number, perGroup: number, longestRow: number): Shape {
-  const all = Math.ceil(count / perGroup);
-  const rows = Math.ceil(all / longestRow);
-  const groups = Math.ceil(all / rows);
-  return { count, groups, rows, row: groups * perGroup, turns: 1 };
-}
-
-/** For a reduction whose threads should each take at least `leastTurns` iterations. */
-export function fold(count: number, reductions: number, leastTurns: number): Shape {
-  const room = Math.floor(PARTIAL_WORDS / (reductions * STATE_WORDS));
-  const groups = Math.min(Math.ceil(count / (REDUCTION_THREADS * leastTurns)), MOST_REDUCTION_GROUPS, room);
-  const row = groups * REDUCTION_THREADS;
-  return { count, groups, rows: 1, row, turns: Math.ceil(count / row) };
-}
 
 /** Writes the fields from byte `offset` on. A `DataView` converts a scalar just as the IR's `convert` does. */
 export function writeParameters(

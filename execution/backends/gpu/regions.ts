@@ -1,8 +1,9 @@
 // The bytes of each array that a dispatch can reach.
 
 import { roundUp } from '../../../resources/memory.ts';
+import { bytesOf } from '../../compiler/operators.ts';
 import type { Footprint } from '../../compiler/plan.ts';
-import { ELEMENT_BYTES, LIST, type Usage } from '../../compiler/wgsl/usage.ts';
+import { LIST, type Usage } from '../../compiler/wgsl/usage.ts';
 import type { Dispatch } from '../backend.ts';
 import type { Range, Region } from './windows.ts';
 
@@ -28,7 +29,7 @@ export function regionsOf(dispatch: Dispatch, usage: Usage, standIn: (count: num
       return { array, name, buffer, origin: begin, begin, end: begin + 4, written: undefined };
     }
     const { buffer } = place;
-    const size = ELEMENT_BYTES[slot.element];
+    const size = bytesOf(slot.element);
     const origin = place.byteOffset + (listed ? domain.first * size : 0);
     const words = (first: number, last: number): Range => ({
       begin: Math.floor((origin + first * size) / 4) * 4,

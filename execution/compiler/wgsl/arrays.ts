@@ -5,10 +5,11 @@
 
 import { KernelError } from '../../../resources/errors.ts';
 import type { AtomicOperator, Element, Kernel, KernelArray } from '../ir.ts';
+import { bytesOf, loadedType } from '../operators.ts';
 import type { Module } from './module.ts';
 import { apply } from './operators.ts';
 import { FIRST_ARRAY_BINDING, type Layout } from './shader.ts';
-import { ELEMENT_BYTES, type Usage } from './usage.ts';
+import type { Usage } from './usage.ts';
 import { reinterpret } from './values.ts';
 
 type Cell = 'i32' | 'u32' | 'f32';
@@ -33,20 +34,15 @@ const INSTRUCTIONS = {
   exchange: 'atomicExchange',
 } as const;
 
-/** The type that a load from such an array has. */
-export function valueType(element: Element): Cell {
-  return element === 'f32' || element === 'u32' ? element : 'i32';
-}
-
 /** The narrow element that starts at bit `shift` of `word`. */
 function extract(element: Element, word: string, shift: string): string {
   const source = element === 'i8' || element === 'i16' ? `i32(${word})` : `u32(${word})`;
-  return `i32(extractBits(${source}, ${shift}, ${8 * ELEMENT_BYTES[element]}u))`;
+  return `i32(extractBits(${source}, ${shift}, ${8 * bytesOf(element)}u))`;
 }
 
 /** The word that holds the narrow element at `at`, and the bit at which it starts. */
 function locate(element: Element): string[] {
-  const bytes = ELEMENT_BYTES[element];
+  const bytes = bytesOf(element);
   return [`let word = at / ${4 / bytes}u;`, `let shift = (at % ${4 / bytes}u) * ${8 * bytes}u;`];
 }
 
@@ -70,7 +66,7 @@ export class Arrays {
     for (const array of kernel.arrays) {
       if (array.scratch === undefined) continue;
       const home = this.#house(`w${array.slot}`, [array]);
-      module.workgroup(home.name, cellName(home), Math.ceil((array.scratch * ELEMENT_BYTES[array.element]) / 4));
+      module.workgroup(home.name, cellName(home), Math.ceil((array.scratch * bytesOf(array.element)) / 4));
     }
   }
 
@@ -84,7 +80,7 @@ export class Arrays {
     const { element } = array;
     const home = this.#home(array);
     const at = this.#address(array, index);
-    if (ELEMENT_BYTES[element] === 4) return reinterpret(this.#read(home, at), home.cell, valueType(element));
+    if (bytesOf(element) === 4) return reinterpret(this.#read(home, at), home.cell, loadedType(element));
     const load = this.#module.define(`${home.name}_load_${element}`, '(at: u32) -> i32', () => [
       ...locate(element),
       `return ${extract(element, this.#read(home, 'word'), 'shift')};`,
@@ -94,9 +90,9 @@ export class Arrays {
 
   /** A statement that stores an element. */
   store(array: KernelArray, index: string, value: string): string {
-    if (ELEMENT_BYTES[array.element] < 4) return `_ = ${this.atomic('exchange', array, index, [value])};`;
+    if (bytesOf(array.element) < 4) return `_ = ${this.atomic('exchange', array, index, [value])};`;
     const home = this.#home(array);
-    const bits = reinterpret(value, valueType(array.element), home.cell);
+    const bits = reinterpret(value, loadedType(array.element), home.cell);
     const write = (cell: string, [a]: readonly string[]): string =>
       home.atomic ? `atomicStore(&${cell}, ${a})` : `${cell} = ${a}`;
     return `${this.#onCell(home, 'write', undefined, this.#address(array, index), [bits], write)};`;
@@ -107,7 +103,7 @@ export class Arrays {
     if (op === 'load') return this.load(array, index);
     const { element } = array;
     const home = this.#home(array);
-    const type = valueType(element);
+    const type = loadedType(element);
     const at = this.#address(array, index);
     const whole = element === 'i32' || element === 'u32';
     // Only `min` and `max` care whether a cell is signed.
@@ -172,8 +168,8 @@ export class Arrays {
 
   /** A function that computes an element's next value, and tries again if its word changed meanwhile. */
   #retrying(op: Exclude<AtomicOperator, 'load'>, home: Home, element: Element): string {
-    const type = valueType(element);
-    const bits = 8 * ELEMENT_BYTES[element];
+    const type = loadedType(element);
+    const bits = 8 * bytesOf(element);
     const narrow = bits < 32;
     const inputs = op === 'compareExchange' ? `a: ${type}, b: ${type}` : `a: ${type}`;
     return this.#module.define(`${home.name}_${op}_${element}`, `(at: u32, ${inputs}) -> ${type}`, () => {

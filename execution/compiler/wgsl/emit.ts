@@ -10,15 +10,31 @@ import type { Layout, Shader } from './shader.ts';
 import { Statements } from './statements.ts';
 import { emitTeam } from './team.ts';
 import type { Usage } from './usage.ts';
+import type { Point } from './writer.ts';
 
-/** One invocation for each iteration. Workgroups come in rows, because one axis holds only 65,535. */
-function emitForall(module: Module, arrays: Arrays, variant: Variant, threads: number): void {
+/**
+ * Workgroups come in rows, because one axis holds only 65,535. A short body would cost less than starting
+ * its thread, so each thread takes several turns, with neighbouring threads on neighbouring iterations.
+ */
+function emitForall(module: Module, arrays: Arrays, variant: Variant, usage: Usage, threads: number): void {
   const statements = new Statements(module, arrays);
   const { writer } = statements;
-  writer.line(`let n = id.x + id.y * ${module.geometry('row')};`, `if (n >= ${module.geometry('count')}) { return; }`);
-  setIndices(module, arrays, writer, variant);
-  statements.body(variant.kernel.body, writer.end);
-  module.entry('main', threads, '@builtin(global_invocation_id) id: vec3u', writer.finish());
+  const count = module.geometry('count');
+  const group = `(group.x + group.y * ${module.geometry('groups')})`;
+  const iterate = (next: Point): void => {
+    setIndices(module, arrays, writer, variant);
+    statements.body(variant.kernel.body, next);
+  };
+  if (usage.short) {
+    const span = writer.hold(`${module.geometry('turns')} * ${threads}u`);
+    const first = writer.hold(`${group} * ${span}`);
+    const last = writer.hold(`min(${first} + ${span}, ${count})`);
+    writer.loop(`for (var n = ${first} + thread; n < ${last}; n += ${threads}u)`, writer.end, iterate);
+  } else {
+    writer.line(`let n = ${group} * ${threads}u + thread;`, `if (n >= ${count}) { return; }`);
+    iterate(writer.end);
+  }
+  module.entry('main', threads, writer.finish());
 }
 
 /** `threads` is a team's threads on each axis, or a `forall`'s workgroup size alone. A reduction has its own. */
@@ -29,6 +45,6 @@ export function emitShader(variant: Variant, usage: Usage, layout: Layout, threa
   const arrays = new Arrays(module, kernel, usage, layout);
   if (kernel.team) emitTeam(module, arrays, variant, threads);
   else if (kernel.reductions.length > 0) emitReduction(module, arrays, variant);
-  else emitForall(module, arrays, variant, threads[0]);
+  else emitForall(module, arrays, variant, usage, threads[0]);
   return module.finish();
 }

@@ -9,6 +9,8 @@ import { fromWords } from './values.ts';
 /** WebGPU rounds each workgroup variable up to this many bytes. */
 const WORKGROUP_GRAIN = 16;
 
+const ENTRY_INPUTS = '(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) thread: u32)';
+
 /** Lines one level further in. */
 export function indent(lines: readonly string[]): string[] {
   return lines.map((line) => `  ${line}`);
@@ -67,9 +69,16 @@ export class Module {
     return name;
   }
 
-  /** Defines an entry point. */
-  entry(name: string, threads: number, inputs: string, body: readonly string[]): void {
-    this.define(name, `(${inputs})`, () => body, `@compute @workgroup_size(${threads})\n`);
+  /** Defines an entry point, which has `group` and `thread`. It reads parameters once: not every driver would. */
+  entry(name: string, threads: number, body: readonly string[]): void {
+    const loads = new Set<string>();
+    const lines = body.map((line) =>
+      line.replace(/\bp\.(\w+)/g, (source, field) => {
+        loads.add(`let ${field} = ${source};`);
+        return field;
+      }),
+    );
+    this.define(name, ENTRY_INPUTS, () => [...loads, ...lines], `@compute @workgroup_size(${threads})\n`);
   }
 
   /** The finished shader, with its entry points first for a person to read. */

@@ -14,8 +14,6 @@ import { Statements } from './statements.ts';
 import { effectsOf } from './usage.ts';
 import { toWords } from './values.ts';
 
-const THREAD = '@builtin(local_invocation_index) thread: u32';
-
 /** The third word says whether a state holds a value, so that the user's identity is used only once. */
 function customFold(module: Module, arrays: Arrays, name: string, combiner: Combiner & { op: 'custom' }): Fold {
   const { left, right, body, result } = combiner;
@@ -54,11 +52,11 @@ function emitFinish(module: Module, folds: readonly Fold[]): void {
   const groups = module.geometry('groups');
   const partial = (k: number, words: number): string =>
     stateFrom(words, (position) => readReport(`at + ${k * STATE_WORDS + position}u`));
-  module.entry('finish', REDUCTION_THREADS, THREAD, [
+  module.entry('finish', REDUCTION_THREADS, [
     ...folds.map(({ empty }, k) => `var r${k} = ${empty};`),
     `let share = (${groups} + ${REDUCTION_THREADS - 1}u) / ${REDUCTION_THREADS}u;`,
-    `for (var group = thread * share; group < min(thread * share + share, ${groups}); group++) {`,
-    `  let at = ${module.geometry('partials')} + group * ${folds.length * STATE_WORDS}u;`,
+    `for (var k = thread * share; k < min(thread * share + share, ${groups}); k++) {`,
+    `  let at = ${module.geometry('partials')} + k * ${folds.length * STATE_WORDS}u;`,
     ...folds.map(({ merge, words }, k) => `  r${k} = ${merge}(r${k}, ${partial(k, words)});`),
     '}',
     ...publish(module, folds, module.geometry('results')),
@@ -82,7 +80,6 @@ export function emitReduction(module: Module, arrays: Arrays, variant: Variant):
   // own combiner need not commute, so then each thread takes one run of ordinals instead.
   const ordered = identities.length > 0;
   const visited = ordered && form !== 'list' ? { ...variant, form: [...form].sort() } : variant;
-  const turns = module.geometry('turns');
   writer.line(`let worker = group.x * ${REDUCTION_THREADS}u + thread;`);
   for (const [k, { empty }] of folds.entries()) writer.line(`var r${k} = ${empty};`);
   statements.contained(effectsOf(kernel.body, identities).canFail, '', () => {
@@ -92,9 +89,10 @@ export function emitReduction(module: Module, arrays: Arrays, variant: Variant):
       writer.line(`if (worker == 0u) { r${k} = ${identity}; }`);
     }
     const count = module.geometry('count');
+    const turns = module.geometry('turns');
     const head = ordered
       ? `for (var n = worker * ${turns}; n < min(worker * ${turns} + ${turns}, ${count}); n++)`
-      : `for (var n = worker; n < ${count}; n += ${module.geometry('row')})`;
+      : `for (var n = worker; n < ${count}; n += ${module.geometry('groups')} * ${REDUCTION_THREADS}u)`;
     writer.loop(head, Symbol(), () => {
       const ordinal = setIndices(module, arrays, writer, visited);
       statements.body(kernel.body);
@@ -104,5 +102,5 @@ export function emitReduction(module: Module, arrays: Arrays, variant: Variant):
     });
   });
   writer.line(...publish(module, folds, `${module.geometry('partials')} + group.x * ${folds.length * STATE_WORDS}u`));
-  module.entry('main', REDUCTION_THREADS, `@builtin(workgroup_id) group: vec3u, ${THREAD}`, writer.finish());
+  module.entry('main', REDUCTION_THREADS, writer.finish());
 }

@@ -35,9 +35,7 @@ export const FAULT_WORDS = 4;
 export interface Geometry {
   /** Iterations, or teams. */
   readonly count: number;
-  /** Iterations, or teams, in one row of workgroups. */
-  readonly row: number;
-  /** Iterations for each thread of a reduction. */
+  /** The most iterations that one thread takes. */
   readonly turns: number;
   /** Workgroups in a row. */
   readonly groups: number;

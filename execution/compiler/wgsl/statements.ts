@@ -1,8 +1,9 @@
 // Statements of the IR as WGSL. Most exits become a plain `break`, `continue` or `return`, or nothing.
 
 import type { Accumulate, Atomic, Block, For, Stmt, Sync } from '../ir.ts';
+import { loadedType } from '../operators.ts';
 import { eachStmt } from '../walk.ts';
-import { type Arrays, valueType } from './arrays.ts';
+import type { Arrays } from './arrays.ts';
 import { Expressions } from './expressions.ts';
 import type { Module } from './module.ts';
 import { apply, convert } from './operators.ts';
@@ -58,7 +59,7 @@ export class Statements {
         return;
       case 'store': {
         const index = expressions.index(stmt.index);
-        writer.line(this.#arrays.store(stmt.array, index, expressions.as(valueType(stmt.array.element), stmt.value)));
+        writer.line(this.#arrays.store(stmt.array, index, expressions.as(loadedType(stmt.array.element), stmt.value)));
         return;
       }
       case 'atomic':
@@ -95,7 +96,7 @@ export class Statements {
   }
 
   #atomic({ op, array, index, args, result }: Atomic): void {
-    const type = valueType(array.element);
+    const type = loadedType(array.element);
     const at = this.expressions.index(index);
     const operands = args.map((arg) => this.expressions.as(type, arg));
     const old = this.#arrays.atomic(op, array, at, operands);

@@ -9,7 +9,7 @@ import { broadcasts, type Phase, type Schedule } from './team-phases.ts';
 export interface Barrier {
   workgroup: boolean;
   storage: boolean;
-  /** A thread may have failed. The team must then stop, for it would go on from values that were never written. */
+  /** A thread may have failed. The team must then stop, for what follows may rely on that thread's check or stores. */
   check: boolean;
 }
 
@@ -28,7 +28,7 @@ function join(a: Pending, b: Pending): Pending {
 
 const sizeOf = ({ workgroup, storage, check }: Pending): number => workgroup.size + storage.size + check.size;
 
-/** The barrier before each phase that needs one. `regionOf` is the same for arrays that may overlap. */
+/** What to wait for before each phase. `regionOf` is the same for arrays that may overlap. */
 export function placeBarriers(
   { skeleton, phases }: Schedule,
   regionOf: (array: KernelArray) => string,
@@ -54,18 +54,15 @@ export function placeBarriers(
     const barrier = barriers.get(phase) ?? { workgroup: false, storage: false, check: false };
     barrier.workgroup ||= races(pending.workgroup, phase, true);
     barrier.storage ||= races(pending.storage, phase, false);
-    if (barrier.workgroup || barrier.storage) {
-      barrier.check ||= pending.check.size > 0;
-      barriers.set(phase, barrier);
-    }
+    barrier.check ||= pending.check.size > 0;
+    barriers.set(phase, barrier);
     const told = broadcasts(phase);
     const after = (earlier: ReadonlySet<Phase>, cleared: boolean): Set<Phase> =>
       new Set([...(cleared ? [] : earlier), phase]);
-    const unchecked = [...(barrier.check ? [] : pending.check), ...(phase.effects.canFail ? [phase] : [])];
     return {
       workgroup: told ? new Set() : after(pending.workgroup, barrier.workgroup || barrier.check),
       storage: after(pending.storage, barrier.storage),
-      check: new Set(told ? [] : unchecked),
+      check: new Set(told || !phase.effects.canFail ? [] : [phase]),
     };
   };
 

@@ -52,12 +52,11 @@ class TeamEmitter {
       if (phase.kind === 'leader') this.#leader(phase);
       else this.#nest(phase);
     };
-    writer.line(`let n = group.x + group.y * ${module.geometry('row')};`);
+    writer.line(`let n = group.x + group.y * ${module.geometry('groups')};`);
     writer.line(`if (n >= ${module.geometry('count')}) { return; }`);
     setIndices(module, this.#arrays, writer, this.#variant);
     this.#statements.body(schedule.skeleton, writer.end);
-    const inputs = '@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) thread: u32';
-    module.entry('main', this.#size, inputs, writer.finish());
+    module.entry('main', this.#size, writer.finish());
   }
 
   /** Word 0 of the mail says that a thread has failed; the rest carries what thread 0 shares. */

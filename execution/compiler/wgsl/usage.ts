@@ -1,6 +1,7 @@
 // Which arrays a kernel reaches and how: what the emitter and the back end must agree on.
 
-import type { Element, Expr, KernelArray, Stmt } from '../ir.ts';
+import type { Expr, KernelArray, Stmt } from '../ir.ts';
+import { bytesOf } from '../operators.ts';
 import type { Variant } from '../plan.ts';
 import { eachExpr, eachOperand, eachStmt } from '../walk.ts';
 
@@ -21,23 +22,12 @@ export interface Usage extends Effects {
   readonly writable: boolean;
   /** Whether there is a fault or a result to read back. */
   readonly reports: boolean;
+  /** Whether an iteration has no loop in it, so that a thread may as well take several. */
+  readonly short: boolean;
 }
 
 /** Stands for the indices of a list domain. */
 export const LIST: KernelArray = { slot: -1, name: 'the list of indices', element: 'i32' };
-
-/** The size of each kind of element. */
-export const ELEMENT_BYTES: Readonly<Record<Element, number>> = {
-  i8: 1,
-  u8: 1,
-  u8c: 1,
-  i16: 2,
-  u16: 2,
-  i32: 4,
-  u32: 4,
-  f32: 4,
-  f64: 8,
-};
 
 /** The effects of these statements and expressions together. */
 export function effectsOf(body: readonly Stmt[], expressions: readonly Expr[] = []): Effects {
@@ -55,7 +45,7 @@ export function effectsOf(body: readonly Stmt[], expressions: readonly Expr[] = 
     if (stmt.kind !== 'store' && stmt.kind !== 'atomic') return;
     if (stmt.kind === 'atomic' && stmt.op === 'load') reads.add(stmt.array);
     else writes.add(stmt.array);
-    if (stmt.kind === 'atomic' || ELEMENT_BYTES[stmt.array.element] < 4) atomics.add(stmt.array);
+    if (stmt.kind === 'atomic' || bytesOf(stmt.array.element) < 4) atomics.add(stmt.array);
   });
   return { reads, writes, atomics, canFail };
 }
@@ -70,8 +60,13 @@ export function usageOf({ kernel, form }: Variant): Usage {
   const slots = [...new Set([...effects.reads, ...effects.writes])]
     .filter((array) => array.scratch === undefined)
     .sort((a, b) => a.slot - b.slot);
+  let short = true;
+  eachStmt(kernel.body, ({ kind }) => {
+    short &&= kind !== 'loop' && kind !== 'for';
+  });
   return {
     ...effects,
+    short,
     slots: form === 'list' ? [...slots, LIST] : slots,
     writable: slots.some((array) => effects.writes.has(array) || effects.atomics.has(array)),
     reports: effects.canFail || kernel.reductions.length > 0,

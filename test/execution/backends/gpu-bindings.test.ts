@@ -121,6 +121,18 @@ test('a buffer, and an array, longer than one binding', async () => {
   buffer.destroy();
 });
 
+test('bind groups are let go in the end', async () => {
+  const y = managed(Int32Array, 2200, { manager: rig.manager });
+  const bump = (n: number) =>
+    forall(rig.gpu, n, { y }, (i, { y }) => {
+      y[i]++;
+    });
+  await Promise.all(Array.from({ length: 2200 }, (_, k) => bump(2200 - k)));
+  expect((await rig.during(() => bump(2200))).bindGroups).toBe(1);
+  expect([await y.pick(0), await y.pick(2199)]).toEqual([2201, 2]);
+  y.free();
+});
+
 test('new offsets, lengths and scalars make no pipeline, and the same ones no bind group', async () => {
   const [x, y] = [0, 1].map(() =>
     managed(

@@ -23,7 +23,7 @@ describe('where WGSL differs from JavaScript', () => {
     await sameForall(2, { x: Float32Array.of(1, -2), y: new Float32Array(16), z: ints(8) }, (i, { x, y, z }) => {
       const values = [NaN, Infinity * x[i], -Infinity, 1e39, x[i] / 0, x[i] % 0, -0, x[i] - -1];
       for (let k = 0; k < 8; k++) y[8 * i + k] = values[k];
-      z[4 * i] = (i + 1) << 33;
+      z[4 * i] = ((i + 1) << 33) + ((i + 1) << -3);
       z[4 * i + 1] = -2147483648 >> (32 + i);
       z[4 * i + 2] = (i / 0) | 0;
       z[4 * i + 3] = i % 0;
@@ -193,12 +193,17 @@ describe('domains', () => {
   });
 
   test('more than 65,535 workgroups visit each index once', async () => {
-    const n = 2 * 65_535 * 3 + 7;
+    const n = 65_535 * 33 + 7;
     const y = new Int32Array(n + 9);
-    await forall({ backend: 'gpu', workgroupSize: 3 }, n, { y, atomic }, (i, { y, atomic }) => {
-      atomic.add(y, i, i + 1);
+    await forall({ backend: 'gpu', workgroupSize: 2 }, n, { y }, (i, { y }) => {
+      y[i] += i + 1;
     });
-    expect(y.findIndex((value, k) => value !== (k < n ? k + 1 : 0))).toBe(-1);
+    // A body with a loop takes one turn in each thread, so fewer iterations fill a row.
+    const m = 65_535 * 7;
+    await forall({ backend: 'gpu', workgroupSize: 3 }, m, { y, times: 2 }, (i, { y, times }) => {
+      for (let k = 0; k < times; k++) y[i] += 1;
+    });
+    expect(y.findIndex((value, k) => value !== (k < n ? k + 1 : 0) + (k < m ? 2 : 0))).toBe(-1);
   });
 });
 

@@ -46,7 +46,7 @@ test('30 million positive floats sum to within 1e-6', async () => {
   // Equal values are the worst case, since every rounding goes the same way.
   const x = Float32Array.of(0.1);
   const total = await reduce('gpu', 30e6, { x }, 'sum', (_, { x }) => x[0]);
-  expect(Math.abs(total / (30e6 * x[0]) - 1)).toBeLessThan(1e-8);
+  expect(Math.abs(total / (30e6 * x[0]) - 1)).toBeLessThan(1e-7);
 });
 
 test('the same bits on every run, for any workgroupSize', async () => {

@@ -30,6 +30,22 @@ describe('batching', () => {
     y.free();
   });
 
+  test('host writes and reused ranges take their turn among queued launches', async () => {
+    const total = await resident(4);
+    for (let k = 1; k <= 5; k++) {
+      const x = managed(new Int32Array(4).fill(k), { manager: rig.manager });
+      for (const first of [k, 100]) {
+        void x.set(0, first);
+        void forall(rig.gpu, 4, { x, total }, (i, { x, total }) => {
+          total[i] += x[i];
+        });
+      }
+      x.free();
+    }
+    expect([...(await total.read())]).toEqual([516, 31, 31, 31]);
+    total.free();
+  });
+
   test('the phases of one launch share one submit', async () => {
     const y = await resident(9);
     const segments = indexSet([range(0, 5), range(3, 9), range(4, 6)]);

@@ -103,12 +103,16 @@ export const floatFunctions = (): string[] => [
   return select(i32(round(clamp(x, 0.0, 255.0))), 0i, f32_is_nan(x));
 }`,
   // Adds two sums, each held as a float and the error that its roundings have left out.
+  // This is the inner loop of a reduction, so `f32_keep` is written out with one load of the zero.
   `fn f32_sum(a: vec2u, b: vec2u) -> vec2u {
   let x = bitcast<vec2f>(a);
   let y = bitcast<vec2f>(b);
-  let total = f32_keep(x.x + y.x);
-  let taken = f32_keep(total - x.x);
-  let lost = f32_keep(x.x - f32_keep(total - taken)) + f32_keep(y.x - taken);
+  let hide = vec2u(p.zero);
+  let total = bitcast<f32>(bitcast<u32>(x.x + y.x) ^ hide.x);
+  let taken = bitcast<f32>(bitcast<u32>(total - x.x) ^ hide.x);
+  let kept = bitcast<f32>(bitcast<u32>(total - taken) ^ hide.x);
+  let errors = bitcast<vec2f>(bitcast<vec2u>(vec2f(x.x - kept, y.x - taken)) ^ hide);
+  let lost = errors.x + errors.y;
   return bitcast<vec2u>(vec2f(total, x.y + y.y + lost));
 }`,
   `fn f32_total(sum: vec2u) -> f32 {

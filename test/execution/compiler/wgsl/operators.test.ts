@@ -46,7 +46,7 @@ async function disagreements(
 }
 
 function testEach(type: Type, pairs: number[][], cases: readonly Case[]): void {
-  test.each(cases)('%s', async (op, meaning, to = type) => {
+  test.each(cases.map(([op, meaning, to = type]) => [op, meaning, to] as const))('%s', async (op, meaning, to) => {
     const code = apply(op, type, ...['a', 'b'].slice(0, meaning.length));
     expect(await disagreements(code, type, to, pairs, meaning)).toEqual([]);
   });
