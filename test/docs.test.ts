@@ -21,7 +21,7 @@ const blocks = pages.flatMap(({ page, text }) =>
     return { where: `${page}:${line}`, file, code: match[2], runs: !match[1] };
   }),
 );
-let problems;
+let problems = [];
 
 beforeAll(() => {
   rmSync(folder, { recursive: true, force: true });
