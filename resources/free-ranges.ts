@@ -167,7 +167,7 @@ export class FreeRanges {
   resize(piece: Piece, bytes: number): boolean {
     const { node } = piece;
     const above = this.#nodes[node + Field.Above];
-    const spare = this.#freeSize(above);
+    const spare = this.#nodes[above + Field.Bin] === 0 ? 0 : this.#nodes[above + Field.Size] * 16;
     if (piece.arena.closed || bytes > piece.bytes + spare) return false;
     if (spare > 0) {
       this.#unlist(above);
@@ -179,11 +179,6 @@ export class FreeRanges {
     return true;
   }
 
-  /** The size of the free range that giving `piece` back would make. */
-  mergedSize({ node, bytes }: Piece): number {
-    return this.#freeSize(this.#nodes[node + Field.Below]) + bytes + this.#freeSize(this.#nodes[node + Field.Above]);
-  }
-
   /** The size of the largest free range. */
   largest(): number {
     if (this.#levelBits === 0) return 0;
@@ -192,12 +187,9 @@ export class FreeRanges {
     let units = 0;
     let node = this.#heads[(level << 5) + 31 - Math.clz32(this.#binBits[level])];
     // In the two lowest levels a bin has one size.
-    for (; node !== 0; node = level < 2 ? 0 : nodes[node + Field.Next]) units = Math.max(units, nodes[node + Field.Size]);
+    for (; node !== 0; node = level < 2 ? 0 : nodes[node + Field.Next])
+      units = Math.max(units, nodes[node + Field.Size]);
     return units * 16;
-  }
-
-  #freeSize(node: number): number {
-    return this.#nodes[node + Field.Bin] === 0 ? 0 : this.#nodes[node + Field.Size] * 16;
   }
 
   /** The units from a node's start to the next multiple of `alignment`. */

@@ -12,8 +12,8 @@ export {
 export type { ManagerEvents } from '../resources/events.ts';
 export type { SpaceName, TypedArray } from '../resources/memory.ts';
 export { aligned } from '../strategies/aligned.ts';
-export type { Allocation } from '../strategies/allocation.ts';
-export type { AllocateOptions, Allocator } from '../strategies/allocator.ts';
+export type { AllocateOptions, Allocation } from '../strategies/allocation.ts';
+export type { Allocator } from '../strategies/allocator.ts';
 export { type DynamicPoolOptions, dynamicPool } from '../strategies/dynamic-pool.ts';
 export { fixedPool } from '../strategies/fixed-pool.ts';
 export { mixedPool } from '../strategies/mixed-pool.ts';

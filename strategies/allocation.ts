@@ -1,4 +1,4 @@
-// The handle to one allocation, and the link from a typed array back to it.
+// The handle to one allocation.
 
 import { InvalidAllocationError } from '../resources/errors.ts';
 import type { AllocationEvent } from '../resources/events.ts';
@@ -11,8 +11,19 @@ import {
   type TypedArrayConstructor,
 } from '../resources/memory.ts';
 import type { Allocator } from './allocator.ts';
+import { Stamp } from './stamp.ts';
 import type { MemoryRange } from './strategy.ts';
 import type { Tenancy } from './tenancy.ts';
+
+/** Options of one allocation. */
+export interface AllocateOptions {
+  /** Shown in reports, events and errors. */
+  readonly label?: string | undefined;
+  /** A power of two that the offset is a multiple of. It is always at least 16, and 256 on the GPU. */
+  readonly alignment?: number | undefined;
+  /** Clears the memory. Without it, pooled memory holds whatever its last user left. */
+  readonly zero?: boolean | undefined;
+}
 
 /** Why a handle cannot be used, in words that finish "it …". */
 export type Ending =
@@ -27,35 +38,11 @@ export type Ending =
 /** `Symbol.dispose`, or the key that compilers use for `using` where the engine has none. */
 const DISPOSE: typeof Symbol.dispose = Symbol.dispose ?? /* @__PURE__ */ (Symbol.for('Symbol.dispose') as never);
 
-class Itself {
-  constructor(object: object) {
-    // biome-ignore lint/correctness/noConstructorReturn: this makes a subclass's private field land on `object`.
-    return object;
-  }
-}
-
-/** A private field on a plain typed array: invisible to its user, and several times faster than a WeakMap. */
-class Stamp extends Itself {
-  readonly #allocation: Allocation;
-
-  constructor(array: object, allocation: Allocation) {
-    super(array);
-    this.#allocation = allocation;
-  }
-
-  static read(array: object): Allocation | undefined {
-    return #allocation in array ? array.#allocation : undefined;
-  }
-}
-
 /** The allocation, live or not, that made this very array. Undefined for any other array, a subarray included. */
-export function allocationOf(array: object): Allocation | undefined {
-  return Stamp.read(array);
-}
-
-/** Marks a new array as made by an allocation. */
-export function stamp(array: TypedArray, allocation: Allocation): void {
-  new Stamp(array, allocation);
+export function allocationOf(array: ArrayBufferView): Allocation | undefined {
+  const allocation = Stamp.read(array);
+  if (allocation) allocation.hidden = false;
+  return allocation;
 }
 
 /** The size of a typed-array constructor's elements. */
@@ -72,7 +59,7 @@ export function noViews(space: SpaceName): TypeError {
   );
 }
 
-/** Some bytes from an allocator. Each is a new object, so a stale handle is caught even when its range is reused. */
+/** Some bytes from an allocator. A stale handle is caught even when its range has gone to someone else. */
 export class Allocation {
   /** The bytes that were asked for. */
   declare readonly bytes: number;
@@ -80,7 +67,7 @@ export class Allocation {
   declare readonly offset: number;
   declare readonly label: string | undefined;
   /** @internal */
-  declare readonly id: number;
+  declare id: number;
   /** @internal What was asked for, which a replacement keeps. */
   declare readonly alignment: number;
   /** @internal */
@@ -97,6 +84,8 @@ export class Allocation {
   declare pins: number;
   /** @internal */
   declare ending: Ending | undefined;
+  /** @internal Made for an array, and handed to nobody: once freed, the object can stand for another allocation. */
+  declare hidden: boolean;
 
   /** @internal */
   constructor(
@@ -120,6 +109,16 @@ export class Allocation {
     this.slot = -1;
     this.pins = 0;
     this.ending = undefined;
+    this.hidden = false;
+  }
+
+  /** @internal The freed allocation of `array`, which this object stood for under an earlier id. */
+  predecessor(id: number, array: ArrayBufferView): Allocation {
+    const range = { memory: this.memory, offset: array.byteOffset, bytes: array.byteLength };
+    const freed = new Allocation(id, this.tenancy, range, range.bytes, this.alignment, undefined, undefined);
+    freed.range = undefined;
+    freed.ending = 'was already freed';
+    return freed;
   }
 
   get allocator(): Allocator {
@@ -161,7 +160,7 @@ export class Allocation {
     const memory = this.usable('view');
     if (memory.space === 'gpu' || memory.space === 'file') throw noViews(memory.space);
     const array = new Type(memory.buffer as ArrayBuffer, this.offset, length);
-    stamp(array, this);
+    new Stamp(array, this);
     return array as T;
   }
 

@@ -2,25 +2,17 @@
 // choice of addresses to its strategy's heap.
 
 import { checkAlignment, checkCount, checkLabel, checkOptions } from '../resources/checks.ts';
-import { InvalidAllocationError, MemferryError, type OutOfMemoryError } from '../resources/errors.ts';
+import { InvalidAllocationError, type OutOfMemoryError } from '../resources/errors.ts';
 import { describeValue, formatBytes } from '../resources/format.ts';
 import type { HostMemory, Space, SpaceName, TypedArray, TypedArrayConstructor } from '../resources/memory.ts';
-import { Allocation, allocationOf, type Ending, elementBytes, noViews, stamp } from './allocation.ts';
+import { type AllocateOptions, Allocation, type Ending, elementBytes, noViews } from './allocation.ts';
 import { LiveSet } from './live-set.ts';
+import { badRange, cannotDestroy, cannotFree } from './misuse.ts';
 import type { AllocatorObserver, Registry } from './registry.ts';
+import { Stamp } from './stamp.ts';
 import type { AllocatorStats } from './statistics.ts';
-import { checkUsage, type MemoryRange, type Strategy } from './strategy.ts';
+import { checkUsage, type Heap, type MemoryRange, type Strategy } from './strategy.ts';
 import { Tenancy } from './tenancy.ts';
-
-/** Options of one allocation. */
-export interface AllocateOptions {
-  /** Shown in reports, events and errors. */
-  readonly label?: string | undefined;
-  /** A power of two that the offset is a multiple of. It is always at least 16, and 256 on the GPU. */
-  readonly alignment?: number | undefined;
-  /** Clears the memory. Without it, pooled memory holds whatever its last user left. */
-  readonly zero?: boolean | undefined;
-}
 
 const ALLOCATE_OPTIONS = ['label', 'alignment', 'zero'];
 
@@ -41,14 +33,19 @@ export class Allocator {
   /** @internal The extra `GPUBufferUsage` flags of its ranges. */
   readonly usage: number;
   /** @internal */
-  readonly live = new LiveSet();
-  /** @internal */
   readonly children = new Set<Allocator>();
   /** @internal */
   actualSize = 0;
   /** @internal */
   destroyed = false;
   readonly #alignment: number;
+  readonly #hasViews: boolean;
+  readonly #live = new LiveSet();
+  /**
+   * The allocation freed last, if the heap and the live set have yet to hear of it. A temporary is usually followed
+   * by another of its size, which takes its place with no work by either. All else goes through `#heap` or `live`.
+   */
+  #parked: Allocation | undefined;
   #tenancy: Tenancy;
   #draining: Tenancy[] = [];
   #currentSize = 0;
@@ -67,6 +64,7 @@ export class Allocator {
     this.budget = budget;
     this.usage = checkUsage(strategy.usage) | (parent?.usage ?? 0);
     this.#alignment = this.resource.alignment;
+    this.#hasViews = this.space === 'host' || this.space === 'shared';
     for (let above = parent; above && this.space === 'gpu'; above = above.parent) {
       if (above.#tenancy.heap.release && this.usage !== above.usage) {
         throw new TypeError(`The buffers of ${describeValue(above.name)} lack that usage. Give it the same flags.`);
@@ -79,15 +77,26 @@ export class Allocator {
 
   /** Takes `bytes` bytes, or throws an `OutOfMemoryError`. */
   allocate(bytes: number, options?: AllocateOptions): Allocation {
-    return this.tryAllocate(bytes, options) ?? this.#retry(bytes, options);
+    return this.tryAllocate(bytes, options) ?? this.registry.retry(this, bytes, options);
   }
 
   /** Takes a plain typed array, from the host or shared space. Give it back with `deallocate`. */
   allocateArray<T extends TypedArray>(Type: TypedArrayConstructor<T>, length: number, options?: AllocateOptions): T {
     const size = elementBytes(Type);
     if (typeof length !== 'number' || length >>> 0 !== length) checkCount(length, 'length');
-    if (this.space === 'gpu' || this.space === 'file') throw noViews(this.space);
-    const allocation = this.allocate(length * size, options);
+    if (!this.#hasViews) throw noViews(this.space);
+    const bytes = length * size;
+    let allocation = this.#parked;
+    const isPlain = options === undefined && !this.registry.watched;
+    if (isPlain && allocation !== undefined && allocation.bytes === bytes && allocation.hidden) {
+      this.#parked = undefined;
+      allocation.id = this.registry.nextId++;
+      allocation.ending = undefined;
+      this.#count(bytes, 1);
+    } else {
+      allocation = this.allocate(bytes, options);
+      allocation.hidden = isPlain && !this.#live.indexing;
+    }
     let array: TypedArray;
     try {
       array = new Type((allocation.memory as HostMemory).buffer as ArrayBuffer, allocation.offset, length);
@@ -95,21 +104,29 @@ export class Allocator {
       allocation.free();
       throw error;
     }
-    stamp(array, allocation);
+    new Stamp(array, allocation);
     return array as T;
   }
 
   /** Frees an allocation, or an array that `allocateArray` or `view` returned. */
   deallocate(target: Allocation | TypedArray): void {
-    const allocation = ArrayBuffer.isView(target) ? allocationOf(target) : target;
+    const allocation = ArrayBuffer.isView(target) ? Stamp.read(target) : target;
     if (!(allocation instanceof Allocation) || allocation.ending !== undefined || allocation.allocator !== this) {
-      throw this.#cannotFree(target, allocation);
+      throw cannotFree(this, target, allocation);
     }
-    this.end(allocation, 'was already freed');
+    const { pins, tenancy, memory } = allocation;
+    if (tenancy.heap.lazyFree !== true || pins > 0 || memory.failure !== undefined || this.registry.watched) {
+      this.end(allocation, 'was already freed');
+      return;
+    }
+    if (this.#parked !== undefined) this.#unpark();
+    allocation.ending = 'was already freed';
+    this.#currentSize -= allocation.bytes;
+    this.#parked = allocation;
   }
 
   stats(): AllocatorStats {
-    const free = this.destroyed ? undefined : this.#tenancy.heap.stats?.();
+    const free = this.destroyed ? undefined : this.#heap.stats?.();
     return {
       currentSize: this.#currentSize,
       actualSize: this.actualSize,
@@ -125,14 +142,14 @@ export class Allocator {
   /** Gives the blocks with nothing allocated in them back to the parent. */
   release(): void {
     this.#tell('release');
-    this.#tenancy.heap.release?.();
+    this.#heap.release?.();
     this.live.trim();
   }
 
   /** Exchanges the blocks with nothing allocated in them for one block of their total size. */
   coalesce(): void {
     this.#tell('coalesce');
-    this.#tenancy.heap.coalesce?.();
+    this.#heap.coalesce?.();
   }
 
   /** Frees everything that it has handed out, also through allocators stacked on it. A pool keeps its blocks. */
@@ -149,11 +166,7 @@ export class Allocator {
   /** Frees everything, gives all its memory back to the parent, and makes its name available again. */
   destroy(): void {
     this.assertUsable();
-    if (!this.parent || this.children.size > 0) {
-      const children = [...this.children].map((child) => describeValue(child.name)).join(', ');
-      const why = this.parent ? `destroy the allocators stacked on it first: ${children}` : 'it is a raw resource';
-      throw new MemferryError('ALLOCATOR_IN_USE', `Cannot destroy ${describeValue(this.name)}: ${why}.`);
-    }
+    if (!this.parent || this.children.size > 0) throw cannotDestroy(this);
     this.#tell('destroy');
     this.close('was freed by destroy()');
   }
@@ -166,21 +179,15 @@ export class Allocator {
 
   /** @internal As `allocate`, but a refusal is undefined, and nothing is evicted to make room. */
   tryAllocate(bytes: number, options?: AllocateOptions): Allocation | undefined {
-    if (typeof bytes !== 'number' || bytes >>> 0 !== bytes) checkCount(bytes, 'bytes');
+    if (typeof bytes !== 'number' || bytes >>> 0 !== bytes || bytes === 0) bytes = checkCount(bytes, 'bytes');
     if (this.destroyed) this.assertUsable();
-    if (options === undefined) return this.#take(bytes + 0, this.#alignment, undefined, undefined);
-    checkOptions(options, 'allocate', ALLOCATE_OPTIONS);
-    const alignment = Math.max(checkAlignment(options.alignment ?? 1), this.#alignment);
-    const allocation = this.#take(bytes + 0, alignment, checkLabel(options.label), undefined);
-    if (allocation && options.zero && (this.parent || !this.resource.zeroed)) {
-      try {
-        this.registry.transfers.fill(allocation, 0, bytes, 0);
-      } catch (error) {
-        allocation.free();
-        throw error;
-      }
+    if (options !== undefined) return this.#takeWith(bytes, options);
+    const parked = this.#parked;
+    if (parked === undefined || parked.bytes !== bytes || this.registry.watched) {
+      return this.#take(bytes, this.#alignment, undefined, undefined);
     }
-    return allocation;
+    this.#parked = undefined;
+    return this.#succeed(parked, bytes, this.#alignment, undefined, bytes);
   }
 
   /** @internal The error for the request that `tryAllocate` has just refused. */
@@ -222,24 +229,16 @@ export class Allocator {
     const before = block.bytes;
     if (!this.#resize(block, bytes)) return false;
     (block as { bytes: number }).bytes = bytes;
-    for (const observer of this.registry.observers) observer.resized?.(block, block, before);
+    this.registry.resized(block, block, before);
     return true;
   }
 
   /** @internal Resizes a user's allocation where it lies, under a new handle. Undefined if it cannot. */
   resizeInPlace(old: Allocation, bytes: number): Allocation | undefined {
-    const { range, tenancy } = old;
-    const { registry } = this;
-    if (old.pins > 0 || !range || !this.#resize(old, bytes)) return undefined;
-    const allocation = new Allocation(registry.nextId++, tenancy, range, bytes, old.alignment, old.label, undefined);
-    old.range = undefined;
+    if (old.pins > 0 || !this.#resize(old, bytes)) return undefined;
+    const allocation = this.#succeed(old, bytes, old.alignment, old.label, 0);
     old.ending = 'was replaced by reallocate()';
-    this.live.delete(old);
-    this.live.add(allocation);
-    this.#totalAllocations++;
-    for (const observer of registry.observers) observer.resized?.(old, allocation, old.bytes);
-    registry.events.emit('deallocate', old.toJSON());
-    registry.events.emit('allocate', allocation.toJSON());
+    this.registry.resized(old, allocation, old.bytes);
     return allocation;
   }
 
@@ -250,10 +249,16 @@ export class Allocator {
 
   /** @internal See `StrategyParent.room`. */
   room(freed = 0): number {
-    const tenancy = this.#tenancy;
-    if (tenancy.heap.room) return tenancy.heap.room(freed);
-    const free = tenancy.heap.stats?.();
+    const [heap, tenancy] = [this.#heap, this.#tenancy];
+    if (heap.room) return heap.room(freed);
+    const free = heap.stats?.();
     return free ? Math.max(free.freeBytes + freed, tenancy.room(free.freeBytes + freed)) : Infinity;
+  }
+
+  /** @internal */
+  get live(): LiveSet {
+    if (this.#parked !== undefined) this.#unpark();
+    return this.#live;
   }
 
   /** @internal The live allocations of users, or else the blocks of one holder, oldest first. */
@@ -268,6 +273,7 @@ export class Allocator {
 
   /** @internal */
   discardFailed(): void {
+    if (this.#parked !== undefined) this.#unpark();
     this.#tenancy.discardFailed();
   }
 
@@ -287,47 +293,69 @@ export class Allocator {
     if (this.registry.allocators.get(this.name) === this) this.registry.allocators.delete(this.name);
   }
 
+  get #heap(): Heap {
+    if (this.#parked !== undefined) this.#unpark();
+    return this.#tenancy.heap;
+  }
+
+  #unpark(): void {
+    const allocation = this.#parked as Allocation;
+    this.#parked = undefined;
+    this.#live.delete(allocation);
+    allocation.tenancy.giveBack(allocation);
+  }
+
   #take(bytes: number, alignment: number, label: string | undefined, holder: Tenancy | undefined) {
-    const tenancy = this.#tenancy;
     const { registry } = this;
+    const heap = this.#heap;
     registry.refusal = undefined;
-    const range = tenancy.heap.allocate(bytes, alignment);
+    const range = heap.allocate(bytes, alignment);
     if (!range) return undefined;
-    if ((range.offset & (alignment - 1)) !== 0 || !(range.bytes >= bytes))
-      throw this.#badRange(range, bytes, alignment);
-    const allocation = new Allocation(registry.nextId++, tenancy, range, bytes, alignment, label, holder);
-    tenancy.outstanding++;
-    this.live.add(allocation);
-    this.#totalAllocations++;
-    this.#count(bytes);
-    const { observers, events } = registry;
-    for (let i = 0; i < observers.length; i++) observers[i].allocated?.(allocation);
-    if (events.allocationsHeard && !holder) events.emit('allocate', allocation.toJSON());
+    if ((range.offset & (alignment - 1)) !== 0 || !(range.bytes >= bytes)) {
+      heap.free(range);
+      throw badRange(this, range, bytes, alignment);
+    }
+    const allocation = new Allocation(registry.nextId++, this.#tenancy, range, bytes, alignment, label, holder);
+    this.#tenancy.outstanding++;
+    this.#live.add(allocation);
+    this.#count(bytes, 1);
+    if (registry.watched) registry.allocated(allocation);
     return allocation;
   }
 
-  #retry(bytes: number, options: AllocateOptions | undefined): Allocation {
-    for (;;) {
-      const { refusal } = this.registry;
-      // Evicting helps only when the space itself is short, and never with a request that it could not hold.
-      const canHelp =
-        refusal && !refusal.allocator.parent && bytes <= Math.min(refusal.allocator.budget, this.maxBytes);
-      if (!canHelp || !this.registry.reclaim(this.space, bytes)) {
-        this.registry.refusal = refusal;
-        throw this.outOfMemory(bytes);
+  #takeWith(bytes: number, options: AllocateOptions): Allocation | undefined {
+    checkOptions(options, 'allocate', ALLOCATE_OPTIONS);
+    const alignment = Math.max(checkAlignment(options.alignment ?? 1), this.#alignment);
+    const allocation = this.#take(bytes, alignment, checkLabel(options.label), undefined);
+    if (allocation && options.zero && (this.parent || !this.resource.zeroed)) {
+      try {
+        this.registry.transfers.fill(allocation, 0, bytes, 0);
+      } catch (error) {
+        allocation.free();
+        throw error;
       }
-      const allocation = this.tryAllocate(bytes, options);
-      if (allocation) return allocation;
     }
+    return allocation;
+  }
+
+  /** A new handle that takes over `old`'s range and slot. */
+  #succeed(old: Allocation, bytes: number, alignment: number, label: string | undefined, growth: number): Allocation {
+    const range = old.range as MemoryRange;
+    const allocation = new Allocation(this.registry.nextId++, old.tenancy, range, bytes, alignment, label, undefined);
+    old.range = undefined;
+    this.#live.replace(old, allocation);
+    this.#count(growth, 1);
+    return allocation;
   }
 
   #resize({ tenancy, range, bytes: before }: Allocation, bytes: number): boolean {
-    if (tenancy !== this.#tenancy || !tenancy.heap.resize?.(range as MemoryRange, bytes)) return false;
-    this.#count(bytes - before);
+    if (tenancy !== this.#tenancy || !this.#heap.resize?.(range as MemoryRange, bytes)) return false;
+    this.#count(bytes - before, 0);
     return true;
   }
 
-  #count(bytes: number): void {
+  #count(bytes: number, allocations: 0 | 1): void {
+    this.#totalAllocations += allocations;
     const size = this.#currentSize + bytes;
     this.#currentSize = size;
     if (size > this.#highWatermark) this.#highWatermark = size;
@@ -347,31 +375,7 @@ export class Allocator {
 
   #tell(call: Parameters<NonNullable<AllocatorObserver['called']>>[1]): void {
     this.assertUsable();
+    if (this.#parked !== undefined) this.#unpark();
     for (const observer of this.registry.observers) observer.called?.(this, call);
-  }
-
-  #badRange(range: MemoryRange, bytes: number, alignment: number): Error {
-    this.#tenancy.heap.free(range);
-    return new MemferryError(
-      'BAD_STRATEGY',
-      `The strategy ${describeValue(this.strategy.name)} was asked for ${bytes} bytes at a multiple of ` +
-        `${alignment}, and returned ${range.bytes} bytes at ${range.offset}.`,
-    );
-  }
-
-  #cannotFree(target: unknown, allocation: unknown): Error {
-    if (allocation instanceof Allocation) {
-      if (!allocation.live) return allocation.stale('free');
-      return new InvalidAllocationError(
-        `Cannot free the ${allocation} through ${describeValue(this.name)}. Use its own allocator, or its free().`,
-      );
-    }
-    if (!ArrayBuffer.isView(target)) {
-      return new TypeError(`deallocate takes an Allocation or its typed array, not ${describeValue(target)}.`);
-    }
-    return new InvalidAllocationError(
-      `Cannot free ${describeValue(target)} that ${describeValue(this.name)} did not return. Pass the original ` +
-        'array, not a subarray or a copy; rm.findAllocation(subarray) gives its allocation.',
-    );
   }
 }

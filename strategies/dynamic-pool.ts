@@ -25,16 +25,12 @@ export interface DynamicPoolOptions extends UsageOption {
 
 /** The bookkeeping of `dynamicPool`. */
 export class DynamicHeap implements Heap {
+  readonly lazyFree: boolean;
   readonly #parent: StrategyParent;
   readonly #options: DynamicPoolOptions;
   readonly #shouldCoalesce: ((state: PoolState) => boolean) | undefined;
   readonly #ranges = new FreeRanges();
   readonly #granule: number;
-  /**
-   * The range freed last, not yet given to the index: a temporary is usually followed by another of its size,
-   * which then costs no split and no merge. Statistics count it as free and merged.
-   */
-  #recent: Piece | undefined;
   #held = 0;
   /** The largest alignment that a block was made for. Merged blocks keep it, or that request would miss again. */
   #blockAlignment = 1;
@@ -54,6 +50,7 @@ export class DynamicHeap implements Heap {
     this.#options = options;
     this.#shouldCoalesce = coalesceTest(options.coalesce);
     this.#granule = parent.alignment;
+    this.lazyFree = this.#shouldCoalesce === undefined;
   }
 
   get maxBytes(): number {
@@ -62,34 +59,31 @@ export class DynamicHeap implements Heap {
 
   allocate(bytes: number, alignment: number): MemoryRange | undefined {
     const size = roundUp(bytes || 1, this.#granule);
-    const recent = this.#recent;
-    if (recent === undefined || recent.bytes !== size || (recent.offset & (alignment - 1)) !== 0) {
-      return this.#find(size, alignment);
-    }
-    this.#recent = undefined;
-    return recent;
+    if (this.#heuristicIsDue) this.#consultHeuristic(size);
+    return this.#ranges.take(size, alignment) ?? this.#grow(size, alignment);
   }
 
   free(range: MemoryRange): void {
-    if (this.#recent !== undefined) this.#settle();
-    this.#recent = range as Piece;
-    // Emptying a block can have consequences that must not wait.
-    const { used, closed } = (range as Piece).arena;
-    if (closed || this.#heuristicIsDue || (used === 1 && (this.#unsettled || this.#shouldCoalesce))) this.#settle();
+    const { arena } = range as Piece;
+    this.#ranges.give(range as Piece);
+    if (arena.used > 0) return;
+    if (arena.closed) this.#drop(arena);
+    else if (this.#ranges.idleArenas > 1) {
+      const drained = this.#ranges.idleBytes * 4 >= this.#held * 3;
+      this.#hasDrained ||= drained;
+      this.#heuristicIsDue = this.#shouldCoalesce !== undefined || (drained && this.#unsettled);
+    }
   }
 
   resize(range: MemoryRange, bytes: number): boolean {
-    this.#settle();
     return this.#ranges.resize(range as Piece, roundUp(bytes || 1, this.#granule));
   }
 
   release(): void {
-    this.#settle();
     for (const arena of this.#idle()) this.#drop(arena);
   }
 
   coalesce(): void {
-    this.#settle();
     const mergeable = this.#mergeable();
     this.#unsettled = false;
     if (mergeable.length < 2) return;
@@ -98,7 +92,6 @@ export class DynamicHeap implements Heap {
   }
 
   discard(failed: (block: MemoryRange) => boolean): void {
-    this.#settle();
     for (const arena of this.#ranges.arenas) {
       if (arena.closed || !failed(arena.span)) continue;
       if (arena.used === 0) this.#drop(arena);
@@ -108,12 +101,7 @@ export class DynamicHeap implements Heap {
 
   stats(): HeapStats {
     const ranges = this.#ranges;
-    const recent = this.#recent;
-    return {
-      freeBytes: ranges.freeBytes + (recent?.bytes ?? 0),
-      largestFreeBlock: Math.max(ranges.largest(), recent ? ranges.mergedSize(recent) : 0),
-      releasableSize: ranges.idleBytes + (recent?.arena.used === 1 ? recent.arena.span.bytes : 0),
-    };
+    return { freeBytes: ranges.freeBytes, largestFreeBlock: ranges.largest(), releasableSize: ranges.idleBytes };
   }
 
   room(freed: number): number {
@@ -125,32 +113,11 @@ export class DynamicHeap implements Heap {
 
   /** What `release` would give back if these ranges were freed first. */
   releasableWithout(ranges: readonly MemoryRange[]): number {
-    const counts = new Map<Arena, number>(this.#recent && [[this.#recent.arena, 1]]);
+    const counts = new Map<Arena, number>();
     for (const { arena } of ranges as Piece[]) counts.set(arena, (counts.get(arena) ?? 0) + 1);
     let bytes = this.#ranges.idleBytes;
     for (const [arena, count] of counts) if (count === arena.used) bytes += arena.span.bytes;
     return bytes;
-  }
-
-  #find(size: number, alignment: number): MemoryRange | undefined {
-    this.#settle();
-    if (this.#heuristicIsDue) this.#consultHeuristic(size);
-    return this.#ranges.take(size, alignment) ?? this.#grow(size, alignment);
-  }
-
-  /** Gives the recent range to the index. */
-  #settle(): void {
-    const piece = this.#recent;
-    if (piece === undefined) return;
-    this.#recent = undefined;
-    this.#ranges.give(piece);
-    if (piece.arena.used > 0) return;
-    if (piece.arena.closed) this.#drop(piece.arena);
-    else if (this.#ranges.idleArenas > 1) {
-      const drained = this.#ranges.idleBytes * 4 >= this.#held * 3;
-      this.#hasDrained ||= drained;
-      this.#heuristicIsDue = this.#shouldCoalesce !== undefined || (drained && this.#unsettled);
-    }
   }
 
   #consultHeuristic(size: number): void {

@@ -118,6 +118,7 @@ export class Slabs {
 }
 
 class FixedHeap implements Heap {
+  readonly lazyFree = true;
   readonly maxBytes: number;
   readonly #parent: StrategyParent;
   readonly #objectsPerBlock: number | undefined;

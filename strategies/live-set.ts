@@ -42,14 +42,35 @@ export class LiveSet {
     this.size--;
   }
 
+  /** Gives `old`'s slot to `allocation`. */
+  replace(old: Allocation, allocation: Allocation): void {
+    this.#slots[old.slot] = allocation;
+    allocation.slot = old.slot;
+    old.slot = -1;
+    if (this.#index !== undefined) this.#remember(allocation);
+  }
+
+  /** Whether new allocations are being kept for `find`. */
+  get indexing(): boolean {
+    return this.#index !== undefined;
+  }
+
   /** A copy, oldest first. */
   list(): Allocation[] {
-    return this.#slots.filter((entry) => typeof entry !== 'number').sort((a, b) => a.id - b.id);
+    const all: Allocation[] = [];
+    this.forEach((allocation) => {
+      all.push(allocation);
+    });
+    return all.sort((a, b) => a.id - b.id);
   }
 
   /** Visits each, in no particular order. */
   forEach(visit: (allocation: Allocation) => void): void {
-    for (const entry of this.#slots) if (typeof entry !== 'number') visit(entry);
+    for (const entry of this.#slots) {
+      if (typeof entry === 'number') continue;
+      entry.hidden = false;
+      visit(entry);
+    }
   }
 
   /** Lets go of what is kept only for speed, including dead allocations that would keep their buffers alive. */

@@ -15,6 +15,7 @@ export interface MixedPoolOptions extends DynamicPoolOptions {
 }
 
 class MixedHeap implements Heap {
+  readonly lazyFree: boolean;
   readonly #parent: StrategyParent;
   readonly #pool: DynamicHeap;
   readonly #source: SlabSource;
@@ -25,6 +26,7 @@ class MixedHeap implements Heap {
     const pool = new DynamicHeap(parent, options);
     this.#parent = parent;
     this.#pool = pool;
+    this.lazyFree = pool.lazyFree;
     this.#largestClass = options.largestClassBytes ?? LARGEST_CLASS_BYTES;
     this.#source = {
       allocate: (bytes) => pool.allocate(bytes, parent.alignment),

@@ -5,7 +5,7 @@ import { Events } from '../resources/events.ts';
 import { describeValue, exactBytes, formatBytes } from '../resources/format.ts';
 import type { SpaceName } from '../resources/memory.ts';
 import { Transfers } from '../resources/transfers.ts';
-import type { Allocation } from './allocation.ts';
+import type { AllocateOptions, Allocation } from './allocation.ts';
 import type { Allocator } from './allocator.ts';
 
 /** How many live allocations an `OutOfMemoryError` lists. */
@@ -44,8 +44,43 @@ export class Registry {
   nextId = 1;
   disposed = false;
 
+  /** Whether anyone is told of each allocation. */
+  get watched(): boolean {
+    return this.observers.length > 0 || this.events.allocationsHeard;
+  }
+
   assertOpen(): void {
     if (this.disposed) throw new MemferryError('DISPOSED', 'The manager has been disposed of. Make a new one.');
+  }
+
+  /** Tells observers and listeners of a new allocation. */
+  allocated(allocation: Allocation): void {
+    for (const observer of this.observers) observer.allocated?.(allocation);
+    if (!allocation.holder) this.events.emit('allocate', allocation.toJSON());
+  }
+
+  /** Tells observers and listeners of a resize in place. */
+  resized(before: Allocation, after: Allocation, oldBytes: number): void {
+    for (const observer of this.observers) observer.resized?.(before, after, oldBytes);
+    if (after.holder) return;
+    this.events.emit('deallocate', before.toJSON());
+    this.events.emit('allocate', after.toJSON());
+  }
+
+  /** Repeats a request that has just been refused for as long as memory can be reclaimed, and then throws. */
+  retry(asked: Allocator, bytes: number, options: AllocateOptions | undefined): Allocation {
+    for (;;) {
+      const { refusal } = this;
+      // Evicting helps only when the space itself is short, and never with a request that it could not hold.
+      const canHelp =
+        refusal && !refusal.allocator.parent && bytes <= Math.min(refusal.allocator.budget, asked.maxBytes);
+      if (!canHelp || !this.reclaim(asked.space, bytes)) {
+        this.refusal = refusal;
+        throw this.outOfMemory(asked, bytes);
+      }
+      const allocation = asked.tryAllocate(bytes, options);
+      if (allocation) return allocation;
+    }
   }
 
   /** Tries to free memory for a refused request. True if something was freed. */

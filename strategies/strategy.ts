@@ -65,6 +65,11 @@ export interface Heap {
   stats?(): HeapStats;
   /** As `StrategyParent.room`, for the strategies stacked on this one. */
   room?(freed: number): number;
+  /**
+   * Lets the allocator put off the latest `free` until the heap's next call, and skip both calls if that one
+   * is an `allocate` of the same size.
+   */
+  readonly lazyFree?: boolean;
   /** The largest single request, if it is less than the parent's. */
   readonly maxBytes?: number;
 }

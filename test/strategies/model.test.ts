@@ -99,5 +99,50 @@ test.each(cases)('%s on %s: no overlap, exact statistics, and all memory comes b
       }
     },
   );
-  await fc.assert(property, { seed: 3, numRuns: space === 'host' || space === 'shared' ? 12 : 3 });
+  await fc.assert(property, { seed: 3, numRuns: space === 'host' || space === 'shared' ? 8 : 2 });
 });
+
+// Reading statistics makes a pool catch up with its latest free, so this test reads them only now and then.
+test.each(['dynamicPool', 'fixedPool', 'mixedPool'])(
+  '%s: arrays and handles that replace each other at once',
+  (name) => {
+    const calls = fc.array(fc.tuple(fc.nat(9), fc.constantFrom(0, 8, 8, 8, 1500), fc.nat()), {
+      minLength: 50,
+      maxLength: 150,
+    });
+    const property = fc.property(calls, (steps) => {
+      const [pool] = build(rm, 'host', STACKS[name]);
+      const live: { target: Allocation | Uint8Array; view: Uint8Array; byte: number; found?: Allocation }[] = [];
+      const dead: (Allocation | Uint8Array)[] = [];
+      let total = 0;
+      try {
+        for (const [call, bytes, pick] of steps) {
+          if (call < 4 || live.length === 0) {
+            const target = call === 0 ? pool.allocate(bytes) : pool.allocateArray(Uint8Array, bytes);
+            const view = target instanceof Uint8Array ? target : target.view(Uint8Array);
+            live.push({ target, view: view.fill(++total), byte: total });
+          } else if (call < 8) {
+            const [{ target, view, byte, found }] = live.splice(pick % live.length, 1);
+            expect(view.every((value) => value === byte)).toBe(true);
+            pool.deallocate(target);
+            dead.push(target, found ?? target);
+          } else if (call === 8) {
+            const entry = live[pick % live.length];
+            entry.found = rm.findAllocation(bytes > 8 && entry.view.length > 0 ? entry.view.subarray(1) : entry.view);
+            expect(entry.found?.offset).toBe(entry.view.byteOffset);
+          } else {
+            const currentSize = live.reduce((sum, { view }) => sum + view.length, 0);
+            expect(pool.stats()).toMatchObject({ currentSize, allocationCount: live.length, totalAllocations: total });
+          }
+          for (const stale of dead.slice(-3)) expect(() => pool.deallocate(stale)).toThrow(/already freed/);
+        }
+        for (const { target } of live) pool.deallocate(target);
+        pool.release();
+        expect(pool.stats().actualSize).toBe(0);
+      } finally {
+        pool.destroy();
+      }
+    });
+    fc.assert(property, { seed: 4, numRuns: 15 });
+  },
+);

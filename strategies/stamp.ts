@@ -1,0 +1,32 @@
+// The link from a typed array back to the allocation that made it: a private field on the plain array, which is
+// invisible to its user and several times faster than a WeakMap.
+
+import type { TypedArray } from '../resources/memory.ts';
+import type { Allocation } from './allocation.ts';
+
+class Itself {
+  constructor(object: object) {
+    // biome-ignore lint/correctness/noConstructorReturn: this makes a subclass's private fields land on `object`.
+    return object;
+  }
+}
+
+/** `new Stamp(array, allocation)` marks a new array. */
+export class Stamp extends Itself {
+  readonly #allocation: Allocation;
+  /** A hidden allocation's object is used again under another id. */
+  readonly #id: number;
+
+  constructor(array: TypedArray, allocation: Allocation) {
+    super(array);
+    this.#allocation = allocation;
+    this.#id = allocation.id;
+  }
+
+  /** The allocation, live or not, that made this very array. It stays hidden, so the caller must not keep it. */
+  static read(array: ArrayBufferView): Allocation | undefined {
+    if (!(#allocation in array)) return undefined;
+    const allocation = array.#allocation;
+    return allocation.id === array.#id ? allocation : allocation.predecessor(array.#id, array);
+  }
+}
