@@ -156,7 +156,9 @@ export class Acquisition {
     let refused = false;
     try {
       // A buffer that the device refused would spoil the whole batch that used it.
-      const ready = allSettled(this.#copies.flatMap(({ allocation }) => allocation?.ready ?? []));
+      const ready = allSettled(
+        this.#copies.map(({ allocation }) => allocation?.ready).filter((each) => each !== undefined),
+      );
       moving =
         ready === undefined
           ? this.#move()

@@ -29,13 +29,15 @@ export class RangeSet {
   /** Whether all of [begin, end) is in the set. */
   covers(begin: number, end: number): boolean {
     if (begin >= end) return true;
+    const edges = this.#edges;
+    if (edges.length === 2) return edges[0] <= begin && end <= edges[1];
     const at = this.#edgesUpTo(begin);
-    return (at & 1) === 1 && this.#edges[at] >= end;
+    return (at & 1) === 1 && edges[at] >= end;
   }
 
   /** Whether any of [begin, end) is in the set. */
   intersects(begin: number, end: number): boolean {
-    if (begin >= end) return false;
+    if (begin >= end || this.#edges.length === 0) return false;
     const at = this.#edgesUpTo(begin);
     return (at & 1) === 1 || (at < this.#edges.length && this.#edges[at] < end);
   }
@@ -46,6 +48,10 @@ export class RangeSet {
 
   remove(begin: number, end: number): void {
     if (this.intersects(begin, end)) this.#assign(begin, end, 0);
+  }
+
+  clear(): void {
+    this.#edges = [];
   }
 
   /** The parts of the set inside [begin, end), in order. */
@@ -61,8 +67,23 @@ export class RangeSet {
 
   /** Removes the positions that are also in `other`, and returns them. */
   takeCommon(other: RangeSet): Range[] {
-    const common = this.within().flatMap(([begin, end]) => other.within(begin, end));
-    for (const [begin, end] of common) this.remove(begin, end);
+    const mine = this.#edges;
+    const theirs = other.#edges;
+    const common: Range[] = [];
+    const kept: number[] = [];
+    let next = 0;
+    for (let at = 0; at < mine.length; at += 2) {
+      let begin = mine[at];
+      const end = mine[at + 1];
+      while (next < theirs.length && theirs[next + 1] <= begin) next += 2;
+      for (let over = next; over < theirs.length && theirs[over] < end; over += 2) {
+        if (theirs[over] > begin) kept.push(begin, theirs[over]);
+        common.push([Math.max(begin, theirs[over]), Math.min(end, theirs[over + 1])]);
+        begin = theirs[over + 1];
+      }
+      if (begin < end) kept.push(begin, end);
+    }
+    this.#edges = kept;
     return common;
   }
 
@@ -87,6 +108,10 @@ export class RangeSet {
 
   #assign(begin: number, end: number, inside: 0 | 1): void {
     const edges = this.#edges;
+    if (inside === 1 && edges.length === 0) {
+      this.#edges = [begin, end];
+      return;
+    }
     let first = this.#edgesUpTo(begin);
     if (first > 0 && edges[first - 1] === begin) first--;
     const last = this.#edgesUpTo(end);

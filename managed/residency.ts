@@ -203,7 +203,8 @@ export class Residency {
     if (!(operand instanceof Region)) {
       if (target === 'gpu' || !isInside(operand, footprint)) return false;
       const span = this.runtime.spanOf(operand);
-      return (target === 'javascript' || target === span.memory.space) && exposedOver(span).length === 0 && undefined;
+      const inPlace = (target === 'javascript' || target === span.memory.space) && exposedOver(span).length === 0;
+      return inPlace ? undefined : false;
     }
     const { storage } = operand;
     if (storage.residency !== this || storage.busy !== undefined || storage.hasTwins || !storage.isIntact) return false;

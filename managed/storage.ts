@@ -94,14 +94,19 @@ export class Storage {
 
   /** Adds a copy in a space that has none. */
   add(copy: Copy): void {
-    this.copies = [...this.copies, copy].sort((a, b) => SPACES.indexOf(a.space) - SPACES.indexOf(b.space));
+    const copies = this.copies.slice();
+    let at = copies.length;
+    for (; at > 0 && SPACES.indexOf(copies[at - 1].space) > SPACES.indexOf(copy.space); at--)
+      copies[at] = copies[at - 1];
+    copies[at] = copy;
+    this.copies = copies;
   }
 
   /** Gives up a copy, whatever it holds. */
   drop(copy: Copy): void {
     if (!this.copies.includes(copy)) return;
     this.copies = this.copies.filter((other) => other !== copy);
-    copy.valid.remove(0, Number.POSITIVE_INFINITY);
+    copy.valid.clear();
     conceal(copy);
     if (copy === this.home) {
       this.home = this.wrapped = undefined;
