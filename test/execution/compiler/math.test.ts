@@ -107,3 +107,21 @@ test.each([0.1, -0.1, 1e-46, -1e-46, 1e39, -1e39, 16777217, 0.5, NaN, Infinity])
     expect(y).toEqual(expected);
   },
 );
+
+test('integer arithmetic keeps the sign of a zero that can be seen', async () => {
+  const k = Int32Array.from({ length: 21 }, (_, i) => i - 10);
+  const body = (i, { k, y, zero }) => {
+    const rest = k[i] % 5;
+    y[6 * i] = rest;
+    y[6 * i + 1] = -i;
+    y[6 * i + 2] = 1 / ((i - 10) * zero);
+    y[6 * i + 3] = Math.trunc(k[i] / 20);
+    y[6 * i + 4] = Math.min(rest, 0) + k[rest & 3] * 0;
+    for (let d = -zero; d <= zero; d++) y[6 * i + 5] = d;
+  };
+  const [y, expected] = [new Float64Array(126), new Float64Array(126)];
+  for (let i = 0; i < 21; i++) body(i, { k, y: expected, zero: 0 });
+  await forall('simd', 21, { k, y, zero: 0 }, body);
+  expect(expected.filter((value) => Object.is(value, -0)).length).toBeGreaterThan(20);
+  expect([...y]).toEqual([...expected]);
+});
