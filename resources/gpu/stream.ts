@@ -1,7 +1,13 @@
 // The one ordered stream of commands on a device. Copies, fills and dispatches share an encoder, which is
-// submitted in a microtask or on `flush()`.
+// submitted before the current turn of the event loop ends, or on `flush()`.
 
 import { MemferryError, OutOfMemoryError } from '../errors.ts';
+
+/**
+ * A batch is submitted once this many microtasks in a row have added nothing to it. Calls that were made together
+ * reach the stream a few promises apart, and should still share a submit.
+ */
+const QUIET_MICROTASKS = 12;
 
 /** A handler for a rejection that is reported elsewhere. */
 export function ignore(): void {}
@@ -60,6 +66,7 @@ export class CommandStream {
   #open: Batch | undefined;
   #last: Promise<void> = Promise.resolve();
   #failure: Error | undefined;
+  #quiet = 0;
 
   constructor(device: GPUDevice) {
     this.#device = device;
@@ -145,16 +152,21 @@ export class CommandStream {
   }
 
   #begin(): Batch {
+    this.#quiet = 0;
     if (this.#open) return this.#open;
     if (this.#failure) throw this.#failure;
     const batch = new Batch(this.#device);
     this.#open = batch;
     this.#last = batch.done;
     this.#unsettled.add(batch);
-    queueMicrotask(() => {
-      if (this.#open === batch) this.flush();
-    });
+    void this.#linger(batch);
     return batch;
+  }
+
+  async #linger(batch: Batch): Promise<void> {
+    do await undefined;
+    while (this.#open === batch && ++this.#quiet < QUIET_MICROTASKS);
+    if (this.#open === batch) this.flush();
   }
 
   async #settle(batch: Batch): Promise<void> {

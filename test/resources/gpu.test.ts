@@ -78,12 +78,15 @@ test("a user's device outlives the manager, and every buffer made on it is destr
   expect(await bytesOf(next, next.getAllocator('gpu').allocate(4))).toEqual(new Uint8Array(4));
 });
 
-test('copies that are not awaited share one submit', async () => {
+test('copies that are not awaited share one submit, even a few promises apart', async () => {
   const { rm, device, pool } = await setUp();
   const block = pool.allocate(400);
   await block.ready;
   const submit = vi.spyOn(device.queue, 'submit');
-  for (let i = 0; i < 100; i++) void rm.copy(block, Int32Array.of(i), { dstOffset: i * 4 });
+  for (let i = 0; i < 100; i++) {
+    void rm.copy(block, Int32Array.of(i), { dstOffset: i * 4 });
+    for (let hop = 0; hop < i % 5; hop++) await undefined;
+  }
   const result = new Int32Array(100);
   await rm.copy(result, block);
   expect([submit.mock.calls.length, result]).toEqual([1, Int32Array.from(result.keys())]);
