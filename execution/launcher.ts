@@ -9,10 +9,11 @@ import { threadsObstacle } from './backends/threads/availability.ts';
 import type { Loop } from './loop.ts';
 import { Engines } from './pipeline/engines.ts';
 import { fold } from './pipeline/fold.ts';
+import { Monitor } from './pipeline/monitor.ts';
 import { hasSamePhases, type Phases, phasesOf } from './pipeline/phases.ts';
 import { certainFaultOf, refuseUnfit } from './pipeline/refusals.ts';
 import { type Reductions, Run } from './pipeline/run.ts';
-import { type KernelStatistics, Statistics, type Tally } from './pipeline/statistics.ts';
+import { type KernelStatistics, Statistics } from './pipeline/statistics.ts';
 import { Work } from './pipeline/work.ts';
 import type { BackendName, Settings } from './policy.ts';
 
@@ -33,13 +34,14 @@ const ONE_PIECE = [[0]];
 /** A manager's launches. Get it with `runtime.part(Launcher)`. */
 export class Launcher implements Part {
   readonly engines: Engines;
-  readonly auto: Auto;
+  readonly #auto: Auto;
   readonly #statistics = new Statistics();
-  #nextId = 1;
+  readonly #monitor: Monitor;
 
   constructor(runtime: Runtime) {
     this.engines = new Engines(runtime);
-    this.auto = new Auto(this.engines);
+    this.#auto = new Auto(this.engines);
+    this.#monitor = new Monitor(runtime.events);
   }
 
   /**
@@ -65,10 +67,15 @@ export class Launcher implements Part {
     const { runtime } = this.engines;
     runtime.assertOpen();
     for (const loop of loops) checkManager(loop, runtime);
-    if (settings.backend === 'auto') return this.auto.decide(settings, loops, willRun);
+    if (settings.backend === 'auto') return this.#auto.decide(settings, loops, willRun);
     const work = new Work(this.engines, loops, settings.backend, settings.exact);
     refuseUnfit(work, settings.backend, settings);
     return { work, backend: settings.backend, choice: undefined };
+  }
+
+  /** Reports `action` as a launch, for work that needs no kernel. Call it in the work's turn. */
+  observe<T>(label: string, backend: BackendName, iterations: number, action: () => T | Promise<T>): T | Promise<T> {
+    return this.#monitor.watch({ backend, start: action }, this.#statistics.named(label, backend), label, iterations);
   }
 
   snapshot(): { kernels: KernelStatistics[] } {
@@ -81,52 +88,13 @@ export class Launcher implements Part {
 
   #perform(decision: Decision, phases: Phases, settings: Settings, turn: Turn): unknown[] | Promise<unknown[]> {
     const { work, backend, choice } = decision;
-    const { events } = this.engines.runtime;
     const run = new Run(work, phases, backend, settings, turn);
     const tally = this.#statistics.tallyOf(work.loops, settings.label, backend);
-    const id = this.#nextId++;
-    if (!tally.canAssume(work.iterations) || choice !== undefined || events.has('launch') || events.has('complete')) {
-      return this.#watch(run, decision, settings.label, id, tally);
-    }
-    tally.assume();
-    const reduced = run.start();
+    const reduced =
+      choice === undefined && this.#monitor.skips(tally, work.iterations)
+        ? run.start()
+        : this.#monitor.watch(run, tally, settings.label, work.iterations, choice?.observe);
     return reduced instanceof Promise ? reduced.then(resultsOf.bind(undefined, work)) : resultsOf(work, reduced);
-  }
-
-  /** Starts a run with the clock and the events. */
-  #watch(
-    run: Run,
-    { work, backend, choice }: Decision,
-    label: string | undefined,
-    id: number,
-    tally: Tally,
-  ): unknown[] | Promise<unknown[]> {
-    const { events } = this.engines.runtime;
-    const { iterations } = work;
-    if (events.has('launch')) events.emit('launch', { id, label, backend, iterations });
-    const began = performance.now();
-    const end = (failure?: { error: unknown }): void => {
-      const milliseconds = performance.now() - began;
-      tally.add(iterations, milliseconds);
-      if (failure === undefined && run.backend === backend) choice?.observe(milliseconds);
-      if (!events.has('complete')) return;
-      events.emit('complete', { id, label, backend: run.backend, iterations, milliseconds, ...failure });
-    };
-    const succeed = (reduced: Reductions): unknown[] => {
-      end();
-      return resultsOf(work, reduced);
-    };
-    const fail = (error: unknown): never => {
-      end({ error });
-      throw error;
-    };
-    let reduced: Reductions | Promise<Reductions>;
-    try {
-      reduced = run.start();
-    } catch (error) {
-      return fail(error);
-    }
-    return reduced instanceof Promise ? reduced.then(succeed, fail) : succeed(reduced);
   }
 }
 

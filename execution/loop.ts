@@ -21,6 +21,8 @@ export interface Loop extends LoopShape {
   readonly resolved: Resolved;
   /** By slot. */
   readonly operands: readonly Operand[];
+  /** One of the operands, where the caller knows what the planner cannot prove: that the loop stores all of it. */
+  readonly overwrites: Operand | undefined;
 }
 
 /** The shape of a `forall`. */
@@ -51,8 +53,8 @@ export function checkCall(args: unknown, body: unknown): asserts body is AnyFunc
 }
 
 /** Reads the arguments now, so that later changes to them cannot reach the launch. */
-export function loopOf({ schedule, signature }: LoopShape, args: unknown, body: unknown): Loop {
+export function loopOf({ schedule, signature }: LoopShape, args: unknown, body: unknown, overwrites?: Operand): Loop {
   checkCall(args, body);
   const resolved = resolve(body, signature, args);
-  return { schedule, signature, body, resolved, operands: resolved.arrays };
+  return { schedule, signature, body, resolved, operands: resolved.arrays, overwrites };
 }

@@ -20,7 +20,7 @@ export interface Choice {
   /** Why, in sentences. */
   reason(): string;
   /** Takes the time that the launch took. */
-  observe(milliseconds: number): void;
+  readonly observe: (milliseconds: number) => void;
 }
 
 interface Option extends Candidate {

@@ -82,13 +82,19 @@ export class Statistics {
     if (recent?.tally.backend === backend && recent.label === label && recent.loops === loops.length) {
       return recent.tally;
     }
-    let name = label ?? nameOf(loops);
     // Two bodies may begin alike, so the whole source tells them apart.
-    let key = `${backend} ${name}\n${label === undefined ? program.source : ''}`;
-    if (!this.#tallies.has(key) && this.#tallies.size >= MAX_KERNELS) [name, key] = ['(other kernels)', backend];
-    const tally = this.#tallies.get(key) ?? new Tally(name, backend);
-    this.#tallies.set(key, tally);
+    const tally = label === undefined ? this.named(nameOf(loops), backend, program.source) : this.named(label, backend);
     this.#recent.set(program, { label, loops: loops.length, tally });
+    return tally;
+  }
+
+  /** The totals under a name. */
+  named(name: string, backend: BackendName, source = ''): Tally {
+    const wanted = `${backend} ${name}\n${source}`;
+    const hasRoom = this.#tallies.has(wanted) || this.#tallies.size < MAX_KERNELS;
+    const key = hasRoom ? wanted : backend;
+    const tally = this.#tallies.get(key) ?? new Tally(hasRoom ? name : '(other kernels)', backend);
+    this.#tallies.set(key, tally);
     return tally;
   }
 

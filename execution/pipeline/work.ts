@@ -56,7 +56,8 @@ export class Work {
     const loop = loops[0];
     const { schedule } = loop;
     const domain = schedule.domains[0];
-    if (loops.length === 1 && schedule.domains.length === 1 && domain.kind === 'box' && !isReordered(loop)) {
+    const isPlain = loops.length === 1 && loop.overwrites === undefined && !isReordered(loop);
+    if (isPlain && schedule.domains.length === 1 && domain.kind === 'box') {
       // Most launches are one loop over one box, and what was captured for the loop serves as it is.
       const plan = this.#plan(loop, domain, backend !== 'seq');
       this.pieces = [{ loop, schedule, domain, plan, index: 0, slot: 0 }];
@@ -156,8 +157,13 @@ function gather(pieces: readonly Piece[], engines: Engines): Pick<Work, 'operand
   const uses: Use[] = [];
   for (const { loop, schedule, domain, plan } of pieces) {
     for (let slot = 0; slot < loop.operands.length; slot++) {
-      operands.push(loop.operands[slot]);
-      footprints.push(plan.footprints[slot]);
+      const operand = loop.operands[slot];
+      const footprint = plan.footprints[slot];
+      const isFilled = operand === loop.overwrites && footprint.write !== undefined;
+      operands.push(operand);
+      footprints.push(
+        isFilled ? { read: footprint.read, write: { begin: 0, end: operand.length }, overwrites: true } : footprint,
+      );
       uses.push(loop.resolved.program.arrays[slot]);
     }
     if (domain.kind === 'list' && plan.variant !== undefined) {
