@@ -12,9 +12,10 @@ const CLI = 'src/cli/main.node.ts';
 
 /**
  * Naming these as entries puts each layer in a chunk of its own, and a bundler drops a chunk whole when nothing
- * from it is used. In one file, the parser would be kept for its side effects.
+ * from it is used. In one file, the parser would be kept for its side effects. The second copy of the index moves
+ * the rest into a chunk too, which leaves the index itself with nothing but exports.
  */
-const LAYERS = { memory: 'src/memory.ts', managed: 'src/managed.ts', execution: 'src/execution.ts' };
+const LAYERS = { memory: 'src/memory.ts', managed: 'src/managed.ts', everything: 'src/index.ts' };
 
 /** Spares a user from adding anything to `types` or `lib`. */
 const REFERENCES = '/// <reference types="@webgpu/types" />\n/// <reference lib="esnext.disposable" />\n';
@@ -63,7 +64,12 @@ mkdirSync(OUT, { recursive: true });
 copyFileSync('execution/backends/threads/memferry-lease.cjs', `${OUT}/memferry-lease.cjs`);
 
 if (process.env.MEMFERRY_TYPES !== '0') {
-  builds.push({ ...common, entry: ['src/index.ts'], format: 'esm', dts: { only: true } });
+  builds.push({
+    ...common,
+    entry: ['src/index.ts'],
+    format: 'esm',
+    dts: { only: true, compilerOptions: { noCheck: true } },
+  });
   // tsup has no hook for after the types, and would check the whole project again for the second copy.
   process.once('exit', (code) => {
     if (code !== 0) return;

@@ -1,15 +1,40 @@
+// The tests that run in Node. test/browser/vitest.config.ts runs the portable ones again in a browser.
+
 import { fileURLToPath } from 'node:url';
-import { defineConfig } from 'vitest/config';
+import { configDefaults, defineConfig } from 'vitest/config';
+
+/** These use the package as a user gets it: packed, and installed outside the checkout. */
+const INSTALLED = ['test/{package,builds,browser}/**/*.test.ts'];
+const exclude = [...configDefaults.exclude, '**/fixtures/**'];
 
 export default defineConfig({
-  resolve: { alias: { memferry: fileURLToPath(new URL('./src/index.ts', import.meta.url)) } },
   test: {
-    include: ['test/**/*.test.ts'],
     globalSetup: ['test/support/global-setup.mjs'],
-    // The driver's library path is read when a process starts, which rules out the thread pool.
-    pool: 'forks',
-    execArgv: ['--expose-gc'],
-    testTimeout: 60_000,
-    hookTimeout: 60_000,
+    projects: [
+      {
+        resolve: { alias: { memferry: fileURLToPath(new URL('./src/index.ts', import.meta.url)) } },
+        test: {
+          name: 'source',
+          include: ['test/**/*.test.ts'],
+          exclude: [...exclude, ...INSTALLED],
+          // The driver's library path is read when a process starts, which rules out the thread pool.
+          pool: 'forks',
+          execArgv: ['--expose-gc'],
+          testTimeout: 60_000,
+          hookTimeout: 60_000,
+        },
+      },
+      {
+        test: {
+          name: 'installed',
+          include: INSTALLED,
+          exclude,
+          globalSetup: ['test/package/setup.ts'],
+          pool: 'forks',
+          testTimeout: 180_000,
+          hookTimeout: 180_000,
+        },
+      },
+    ],
   },
 });

@@ -1,0 +1,53 @@
+import { cpSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { describe, expect, inject, test } from 'vitest';
+import { IMPORTS, measure } from '../../scripts/sizes.mjs';
+import { node, ROOT, run, toolPath } from './places.ts';
+
+const { tarball, bare } = inject('installed');
+
+test('publint has nothing to say', async () => {
+  expect(await run(toolPath('.bin/publint'), ['--strict', tarball], bare)).toContain('All good');
+});
+
+test('the types resolve in every mode that attw knows', async () => {
+  expect(await run(toolPath('.bin/attw'), ['--no-definitely-typed', tarball], bare)).toContain('No problems found');
+});
+
+describe.each([
+  ['5', join(ROOT, 'node_modules/typescript/bin/tsc')],
+  ['7', toolPath('typescript/bin/tsc')],
+])('a strict consumer on TypeScript %s', (major, tsc) => {
+  test.each([
+    ['node', { module: 'nodenext', lib: ['es2022'] }, ['consumer.mts', 'consumer.cts']],
+    ['bundler', { module: 'preserve', moduleResolution: 'bundler', lib: ['es2022', 'dom'] }, ['consumer.mts']],
+  ])('compiles for %s with no other types installed', async (name, options, files) => {
+    const project = join(bare, `types-${major}-${name}`);
+    mkdirSync(project);
+    for (const file of files) cpSync(join(ROOT, 'test/package/fixtures/consumer.ts'), join(project, file));
+    const strict = { strict: true, exactOptionalPropertyTypes: true, skipLibCheck: false, skipDefaultLibCheck: true };
+    const compilerOptions = { ...options, ...strict, target: 'es2022', types: [], noEmit: true };
+    writeFileSync(join(project, 'tsconfig.json'), JSON.stringify({ compilerOptions, files }));
+    expect(await node([tsc, '--version'], project)).toContain(`Version ${major}.`);
+    expect(await node([tsc], project)).toBe('');
+  });
+});
+
+describe('a browser bundle', () => {
+  /** Text from the parser, the Wasm compiler, the WGSL compiler, the worker and the managed arrays. */
+  const MARKS = ['Unexpected token', 'WebAssembly.Module(', '@workgroup_size', 'partials', 'lastTouched'];
+
+  test('of the allocators alone has no parser, compiler, worker or managed array', async () => {
+    const [alone, everything] = [await measure(IMPORTS.allocators, bare), await measure(IMPORTS.everything, bare)];
+    expect(MARKS.filter((mark) => everything.text.includes(mark))).toEqual(MARKS);
+    expect(MARKS.filter((mark) => alone.text.includes(mark))).toEqual([]);
+    expect(everything.text).not.toMatch(/["']node:|piscina/);
+  });
+
+  test.each(Object.entries(IMPORTS))('of %s is within a tenth of the size in the docs', async (name, names) => {
+    const docs = readFileSync(join(ROOT, 'docs/environments.md'), 'utf8');
+    const stated = Number(docs.match(new RegExp(`^\\| ${name} \\|.* (\\d+) KB \\|$`, 'im'))?.[1]);
+    const { gzipped } = await measure(names, bare);
+    expect(Math.abs(gzipped / 1000 / stated - 1), `${gzipped} bytes`).toBeLessThan(0.1);
+  });
+});
