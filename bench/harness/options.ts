@@ -1,0 +1,83 @@
+// The command line.
+
+import { parseArgs } from 'node:util';
+import { CONTENDERS } from '../contenders/index.ts';
+import { GROUPS } from '../kernels/index.ts';
+import type { SizeName, TypeName } from '../kernels/kernel.ts';
+import { BUDGETS, type Budget } from './race.ts';
+
+/** What to run, and what to do with the results. */
+export interface Options {
+  readonly quick: boolean;
+  readonly source: boolean;
+  readonly json: boolean;
+  readonly writeDocs: boolean;
+  readonly help: boolean;
+  readonly budget: Budget;
+  /** Whether `--only` matches any of these names. */
+  readonly wants: (...names: string[]) => boolean;
+  readonly contenders: readonly string[];
+  readonly types: readonly TypeName[];
+  /** Undefined unless it was given. */
+  readonly sizes: readonly SizeName[] | undefined;
+}
+
+const RIVALS = Object.keys(CONTENDERS).filter((name) => name !== 'simd' && name !== 'threads');
+
+/** The text of `--help`. */
+export function usage(sections: readonly string[]): string {
+  const groups = Object.entries(GROUPS).map(
+    ([group, kernels]) => `  ${group}: ${kernels.map(({ name }) => name).join(' ')}`,
+  );
+  return `Usage: npm run bench -- [options]
+
+  --quick           Fewer rounds, and small sizes unless --size is given
+  --only <regex>    The sections, groups and kernels whose whole name matches, such as 'dot|stencil|halos.*'
+  --against <list>  The kernel table's rivals, from ${RIVALS.join(',')}, or none
+  --type <list>     f32,f64
+  --size <list>     small,large
+  --json            Print the results as JSON
+  --write-docs      Merge the results into docs/performance.json, and rewrite the page's tables and chart
+  --source          Run the source through tsx, with no build. Launches cost more this way
+
+Sections: ${sections.join(' ')}
+Groups and kernels:
+${groups.join('\n')}`;
+}
+
+function listOf<T extends string>(option: string, text: string | undefined, known: readonly T[]): T[] | undefined {
+  const names = text?.split(',');
+  const unknown = names?.find((name) => !known.includes(name as T));
+  if (unknown !== undefined) throw new RangeError(`--${option} takes ${known.join(', ')}, not "${unknown}".`);
+  return names && known.filter((name) => names.includes(name));
+}
+
+/** Reads the arguments, or throws what is wrong with them. */
+export function parseOptions(args: string[]): Options {
+  const [flag, text] = [{ type: 'boolean', default: false }, { type: 'string' }] as const;
+  const { values } = parseArgs({
+    args,
+    options: {
+      quick: flag,
+      json: flag,
+      source: flag,
+      help: flag,
+      'write-docs': flag,
+      only: text,
+      against: text,
+      type: text,
+      size: text,
+    },
+  });
+  const only = new RegExp(`^(?:${values.only ?? '.*'})$`);
+  const rivals = listOf('against', values.against, [...RIVALS, 'none']) ?? RIVALS;
+  return {
+    ...values,
+    writeDocs: values['write-docs'],
+    budget: values.quick ? BUDGETS.quick : BUDGETS.full,
+    wants: (...names) => names.some((name) => only.test(name)),
+    contenders: Object.keys(CONTENDERS).filter((name) => !RIVALS.includes(name) || rivals.includes(name)),
+    types: listOf<TypeName>('type', values.type, ['f32', 'f64']) ?? ['f32', 'f64'],
+    sizes: listOf<SizeName>('size', values.size, ['small', 'large']),
+  };
+}

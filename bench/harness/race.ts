@@ -1,0 +1,109 @@
+// Warms runners up, then times them in turn, round after round.
+
+import { setTimeout as sleep } from 'node:timers/promises';
+
+/** Does the work `untimed` times and then `times` times, and gives the milliseconds of the latter. */
+export type Timer = (times: number, untimed: number) => Promise<number>;
+
+/** How long to spend on each runner. */
+export interface Budget {
+  readonly warmMs: number;
+  readonly rounds: number;
+  readonly turnMs: number;
+  /** A runner whose rounds would take longer than this sits some out, down to `fewestRounds`. */
+  readonly mostMs: number;
+  readonly fewestRounds: number;
+}
+
+/** The milliseconds of one run. */
+export interface Timing {
+  readonly median: number;
+  /** The distance between the quartiles, over the median. */
+  readonly spread: number;
+}
+
+/** The budgets of a full and a quick run. */
+export const BUDGETS = {
+  full: { warmMs: 80, rounds: 7, turnMs: 12, mostMs: 400, fewestRounds: 3 },
+  quick: { warmMs: 40, rounds: 3, turnMs: 8, mostMs: 100, fewestRounds: 1 },
+} satisfies Record<string, Budget>;
+
+/** Times a function, awaiting it only if it gives a promise. */
+export function timerOf(run: () => unknown): Timer {
+  const repeat = async (times: number): Promise<number> => {
+    const start = performance.now();
+    for (let i = 0; i < times; i++) {
+      const result = run();
+      if (result instanceof Promise) await result;
+    }
+    return performance.now() - start;
+  };
+  return async (times, untimed) => {
+    await repeat(untimed);
+    return repeat(times);
+  };
+}
+
+/** The value that a share `q` of the samples lie below. */
+export function quantile(samples: readonly number[], q: number): number {
+  const sorted = samples.toSorted((a, b) => a - b);
+  const at = q * (sorted.length - 1);
+  return sorted[Math.floor(at)] + (at % 1) * (sorted[Math.ceil(at)] - sorted[Math.floor(at)]);
+}
+
+/** Waits until no thread of this process is busy: spinning workers, the collector, or a background compiler. */
+export async function settle(): Promise<void> {
+  for (let tries = 0; tries < 50; tries++) {
+    const before = process.cpuUsage();
+    await sleep(3);
+    const { user, system } = process.cpuUsage(before);
+    if (user + system < 1000) return;
+  }
+}
+
+/** Runs until the engine has had time to optimise, in batches so that new code is entered. Gives one run's time. */
+export async function warmUp(timer: Timer, { warmMs }: Budget): Promise<number> {
+  let each = Infinity;
+  for (let spent = 0, times = 1; spent < warmMs; ) {
+    const ms = await timer(times, 0);
+    spent += ms;
+    each = Math.min(each, ms / times);
+    if (ms < warmMs / 8) times *= 2;
+    else await settle();
+  }
+  return each;
+}
+
+/** Times warm runners. `each` is what `warmUp` gave. */
+export async function rounds(runners: readonly { timer: Timer; each: number }[], budget: Budget): Promise<Timing[]> {
+  const samples = runners.map((): number[] => []);
+  for (let round = 0; round < budget.rounds; round++) {
+    for (let turn = 0; turn < runners.length; turn++) {
+      // A different runner goes first in each round.
+      const index = (turn + round) % runners.length;
+      const { timer, each } = runners[index];
+      const turns = Math.max(budget.fewestRounds, budget.mostMs / each);
+      if (samples[index].length >= (turns * (round + 1)) / budget.rounds) continue;
+      const times = Math.ceil(budget.turnMs / each);
+      await settle();
+      // The untimed runs refill the cache and wake the runner's threads.
+      const untimed = each > budget.turnMs ? 0 : Math.ceil(times / 4);
+      samples[index].push((await timer(times, untimed)) / times);
+    }
+  }
+  return samples.map((values) => {
+    const median = quantile(values, 0.5);
+    return { median, spread: (quantile(values, 0.75) - quantile(values, 0.25)) / median };
+  });
+}
+
+/** Warms up and times each of the timers. */
+export async function race<Name extends string>(
+  timers: Record<Name, Timer>,
+  budget: Budget,
+): Promise<Record<Name, Timing>> {
+  const runners = [];
+  for (const timer of Object.values<Timer>(timers)) runners.push({ timer, each: await warmUp(timer, budget) });
+  const timings = await rounds(runners, budget);
+  return Object.fromEntries(Object.keys(timers).map((name, k) => [name, timings[k]])) as Record<Name, Timing>;
+}

@@ -1,0 +1,57 @@
+// Runs the chosen sections and reports them. Start it with `npm run bench`; `--help` lists the options.
+
+import { availableParallelism, cpus, totalmem, type } from 'node:os';
+import { ResourceManager } from 'memferry';
+import { causeOf } from './harness/measure.ts';
+import { type Options, parseOptions, usage } from './harness/options.ts';
+import { clearProgress, progress } from './harness/progress.ts';
+import { blocksOf, problemsOf } from './report/blocks.ts';
+import type { Findings, Results } from './report/results.ts';
+import { chosenKernels, kernels } from './sections/kernels.ts';
+
+const SECTIONS: Record<string, (options: Options) => Promise<Findings>> = { kernels };
+
+function conditionsOf({ quick, source }: Options): string {
+  const machine = `${cpus()[0]?.model}, ${availableParallelism()} cores, ${Math.round(totalmem() / 2 ** 30)} GiB`;
+  const run = `${quick ? 'a quick' : 'a full'} run of the ${source ? 'source' : 'built package'}`;
+  return `${machine}, ${type()} ${process.arch}, Node ${process.versions.node}; ${run}`;
+}
+
+function refuse(message: string): never {
+  console.error(`${message}\n\n${usage(Object.keys(SECTIONS))}`);
+  process.exit(2);
+}
+
+let options: Options;
+try {
+  options = parseOptions(process.argv.slice(2));
+} catch (error) {
+  refuse(causeOf(error));
+}
+if (options.help) {
+  console.log(usage(Object.keys(SECTIONS)));
+  process.exit(0);
+}
+const chosen = Object.keys(SECTIONS).filter((name) =>
+  name === 'kernels' ? chosenKernels(options).length > 0 : options.wants(name),
+);
+if (chosen.length === 0) refuse('--only matches the whole name of no section, group or kernel.');
+
+const results: Results = {};
+for (const name of chosen) {
+  progress(name);
+  const findings = await SECTIONS[name](options).catch((error) => ({
+    problems: [{ what: name, cause: causeOf(error), fatal: error?.name !== 'BackendUnavailableError' }],
+  }));
+  results[name] = { ...findings, conditions: conditionsOf(options) };
+  // Each section starts with empty pools and caches.
+  await ResourceManager.getInstance().dispose();
+}
+clearProgress();
+
+const blocks = Object.entries(blocksOf(results)).map(([name, text]) => `## ${name}\n\n${text}`);
+const failed = problemsOf(results).some(({ fatal }) => fatal);
+// A peer's idle workers would keep the process alive.
+process.stdout.write(`${options.json ? JSON.stringify(results, null, 2) : blocks.join('\n\n')}\n`, () =>
+  process.exit(failed ? 1 : 0),
+);

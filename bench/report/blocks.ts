@@ -1,0 +1,51 @@
+// The results as named blocks of Markdown, for the terminal and for the docs.
+
+import { formatTable } from './format.ts';
+import { bandwidthOf, kernelTargets, ratioTable, TITLES, timeTable } from './kernel-tables.ts';
+import type { Problem, Results } from './results.ts';
+
+/** Everything that could not be timed. */
+export function problemsOf(results: Results): Problem[] {
+  return Object.values(results).flatMap(({ problems = [], rows = [] }) => [
+    ...problems,
+    ...rows.flatMap((row) => row.problems),
+  ]);
+}
+
+function conditionsOf(results: Results): string {
+  const sections = new Map<string, string[]>();
+  for (const [name, { conditions }] of Object.entries(results)) {
+    sections.set(conditions, [...(sections.get(conditions) ?? []), `\`${name}\``]);
+  }
+  const lines = [...sections].map(([conditions, names]) =>
+    sections.size > 1 ? `${names.join(', ')}: ${conditions}` : conditions,
+  );
+  for (const [name, description] of Object.entries(results.kernels?.contenders ?? {})) {
+    if (name !== 'simd' && name !== 'threads') lines.push(`${TITLES[name]}: ${description}`);
+  }
+  const bandwidth = bandwidthOf(results.kernels?.rows ?? []);
+  if (bandwidth) lines.push(`Memory bandwidth: ${(bandwidth / 1e6).toFixed(1)} GB/s`);
+  return lines.map((line) => `- ${line}`).join('\n');
+}
+
+/** The blocks that these results have something for. */
+export function blocksOf(results: Results): Record<string, string> {
+  const blocks: Record<string, string> = { conditions: conditionsOf(results) };
+  const rows = results.kernels?.rows ?? [];
+  if (rows.length > 0) {
+    blocks.times = formatTable(timeTable(rows));
+    blocks.ratios = formatTable(ratioTable(rows));
+  }
+  for (const [name, { table }] of Object.entries(results)) if (table) blocks[name] = formatTable(table);
+  const targets = [...kernelTargets(rows), ...Object.values(results).flatMap(({ targets = [] }) => targets)];
+  if (targets.length > 0) {
+    blocks.targets = formatTable({
+      titles: ['What', 'Measured', 'Target', 'Result'],
+      labels: 4,
+      rows: targets.map(({ what, measured, goal, met }) => [what, measured, goal, met ? 'met' : '**missed**']),
+    });
+  }
+  const problems = problemsOf(results).map(({ what, cause }) => `- Not timed: ${what}: ${cause}`);
+  blocks.problems = problems.join('\n') || 'Every contender ran and passed its checks.';
+  return blocks;
+}
