@@ -10,6 +10,12 @@ export const NO_ADAPTER_ADVICE =
 /** Dawn's `writeBuffer` crashes the process on a view of shared memory. This can go when that is fixed. */
 export const UPLOADS_SHARED_MEMORY: boolean = false;
 
+/**
+ * With this extension SwiftShader compiles one store for each word of workgroup memory, which takes seconds.
+ * Without it Dawn zeroes that memory with a loop, as it does on Metal and Direct3D.
+ */
+const DAWN_FLAGS = ['disable-dawn-features=use_vulkan_zero_initialize_workgroup_memory_extension'];
+
 /** Never let go: the process crashes if this object is collected while one of its devices is in use. */
 let dawn: GPU | undefined;
 
@@ -21,7 +27,7 @@ export async function loadGpu(): Promise<GPU> {
     // A name that bundlers cannot see, since the package is optional and holds native code.
     const name = ['web', 'gpu'].join('');
     const { create } = await import(/* webpackIgnore: true */ /* @vite-ignore */ name);
-    dawn ??= create([]) as GPU;
+    dawn ??= create(DAWN_FLAGS) as GPU;
     return dawn;
   } catch (cause) {
     throw new BackendUnavailableError(
