@@ -5,7 +5,7 @@ import type { Bound, Expr, Operation, Select, Type } from '../ir.ts';
 import { someOperand } from '../walk.ts';
 import type { Arrays } from './arrays.ts';
 import type { Module } from './module.ts';
-import { apply, convert } from './operators.ts';
+import { apply, applyToConstant, convert } from './operators.ts';
 import { recordFault } from './report.ts';
 import { constant, typeName } from './values.ts';
 import { wholeNumberShortcut } from './whole-numbers.ts';
@@ -75,13 +75,8 @@ export class Expressions {
     const operands = args.map((arg) => this.as(first.type, arg));
     // A constant expression that overflows or divides by zero does not compile. At run time it has a value.
     if (args.every(({ kind }) => kind === 'const')) operands[0] = this.#writer.hold(operands[0]);
-    const integer = first.type === 'i32' || first.type === 'u32';
-    if (integer && second?.kind === 'const' && second.value > 0) {
-      if (op === 'div') return `(${operands[0]} / ${operands[1]})`;
-      const shift = 31 - Math.clz32(second.value);
-      if (op === 'floorDiv' && second.value === 2 ** shift) return `(${operands[0]} >> ${shift}u)`;
-    }
-    const code = apply(op, first.type, ...operands);
+    const short = second?.kind === 'const' ? applyToConstant(op, first.type, operands[0], second.value) : undefined;
+    const code = short ?? apply(op, first.type, ...operands);
     // The bitwise operators give their operands' type, and the node may name the other integer.
     return first.type === 'u32' && type === 'i32' ? `i32(${code})` : code;
   }

@@ -1,6 +1,7 @@
 // Each operator of the IR, defined once, with its WGSL for every type side by side.
 
 import type { Operator, Type } from '../ir.ts';
+import { constant } from './values.ts';
 
 /**
  * WGSL by the type of the operands, which are `$0` and `$1`; a bare name is a function to call on them.
@@ -88,6 +89,17 @@ function fill(name: string, forms: Forms, type: Type, operands: readonly string[
 /** Applies an operator to operands of one type. Operands and result can all stand next to any operator. */
 export function apply(op: Exclude<Operator, 'convert'>, type: Type, ...operands: string[]): string {
   return fill(op, OPERATORS[op], type, operands);
+}
+
+/** A shorter form of an operator whose second operand is this constant, if there is one. */
+export function applyToConstant(op: Operator, type: Type, first: string, second: number): string | undefined {
+  if (!(second >= 2 ** -1022 && second < Infinity)) return undefined;
+  if (op === 'div' && (type === 'i32' || type === 'u32')) return `(${first} / ${constant(type, second)})`;
+  const power = Math.round(Math.log2(second));
+  if (second !== 2 ** power) return undefined;
+  if (op === 'floorDiv') return `(${first} >> ${power}u)`;
+  if (type === 'f64' && (op === 'mul' || op === 'rem')) return `f64_${op}_power(${first}, ${constant('i32', power)})`;
+  return undefined;
 }
 
 /** The IR's `convert`. */

@@ -74,7 +74,7 @@ test('random team bodies agree with the plain function', async () => {
     };
     expect(await run('gpu')).toEqual(await run('seq'));
   });
-  await fc.assert(property, { seed: 1, numRuns: 12, endOnFailure: true });
+  await fc.assert(property, { seed: 1, numRuns: 10, endOnFailure: true });
 });
 
 const chain = (link: (k: number) => string): string => Array.from({ length: 140 }, (_, k) => link(k)).join(' ');

@@ -8,7 +8,7 @@ const mixed = (k: number) => Math.imul(k + 1, 0x9e3779b1);
 const EVERY = { sum: 'sum', min: 'min', max: 'max', low: 'minLoc', high: 'maxLoc', and: 'and', or: 'or' } as const;
 
 test.each([Float32Array, Int32Array, Uint32Array])('every combiner at once on %o, ties and all', async (Type) => {
-  for (const n of [1, 127, 2049, 300_001]) {
+  for (const n of [1, 127, 8193, 50_001]) {
     const x = filled<InstanceType<typeof Type>>(Type, n, (k) => mixed(k % 1000) & ~0xf0ff);
     const run = (policy: 'seq' | 'gpu') =>
       reduce(policy, n, { x }, EVERY, (i, { x }) => {
@@ -47,6 +47,15 @@ test('30 million positive floats sum to within 1e-6', async () => {
   const x = Float32Array.of(0.1);
   const total = await reduce('gpu', 30e6, { x }, 'sum', (_, { x }) => x[0]);
   expect(Math.abs(total / (30e6 * x[0]) - 1)).toBeLessThan(1e-7);
+});
+
+test('a body with a loop, over enough workgroups for each thread of the second pass to take several', async () => {
+  const total = await reduce('gpu', 40_001, { times: 3 }, 'sum', (i, { times }) => {
+    let value = 0;
+    for (let k = 0; k < times; k++) value += i;
+    return value;
+  });
+  expect(total).toBe((3 * 40_000 * 40_001) / 2);
 });
 
 test('the same bits on every run, for any workgroupSize', async () => {

@@ -19,14 +19,14 @@ export const doubleArithmeticFunctions = (): string[] => [
   let small = select(b, a, swap);
   let scale = f64_scale(large);
   let opposed = f64_sign_bit(a ^ b) != 0u;
-  if (opposed & all(f64_abs(a) == f64_abs(b))) { return select(vec2u(), f64_nan(), scale == 2047i); }
-  if ((scale == 2047i) | (f64_scale(small) == 0i)) { return large; }
   let gap = u32(min(scale - f64_scale(small), 63i));
   let digits = u64_shl(f64_digits(small), 9u);
   var y = u64_shr(digits, gap);
   y.x |= u32(any(u64_shl(y, gap) != digits));
   let x = u64_shl(f64_digits(large), 9u);
-  return f64_pack(f64_sign_bit(large), select(u64_add(x, y), u64_sub(x, y), opposed), scale - 1084i);
+  let sum = f64_pack(f64_sign_bit(large), select(u64_add(x, y), u64_sub(x, y), opposed), scale - 1084i);
+  let cancelled = vec2u(0u, select(0u, 0x7ff80000u, scale == 2047i));
+  return select(select(sum, large, (scale == 2047i) | (f64_scale(small) == 0i)), cancelled, all((a ^ b) == vec2u(0u, 0x80000000u)));
 }`,
   `fn f64_sub(a: vec2u, b: vec2u) -> vec2u {
   return f64_add(a, f64_neg(b));
@@ -34,10 +34,6 @@ export const doubleArithmeticFunctions = (): string[] => [
   `fn f64_mul(a: vec2u, b: vec2u) -> vec2u {
   let signBit = f64_sign_bit(a ^ b);
   let zero = min(f64_scale(a), f64_scale(b)) == 0i;
-  if (max(f64_scale(a), f64_scale(b)) == 2047i) {
-    return select(vec2u(0u, signBit | 0x7ff00000u), f64_nan(), zero | f64_is_nan(a) | f64_is_nan(b));
-  }
-  if (zero) { return vec2u(0u, signBit); }
   let x = u64_shl(f64_digits(a), 11u);
   let y = u64_shl(f64_digits(b), 11u);
   var top = u64_product(x.y, y.y);
@@ -48,7 +44,22 @@ export const doubleArithmeticFunctions = (): string[] => [
     top = u64_add(u64_add(top, vec2u(inner.y, 0u)), vec2u(outer.y, 0u));
     top.x |= u32((low.x | outer.x) != 0u);
   }
-  return f64_pack(signBit, top, f64_scale(a) + f64_scale(b) - 2108i);
+  let product = f64_pack(signBit, select(top, vec2u(), zero), f64_scale(a) + f64_scale(b) - 2108i);
+  let special = vec2u(0u, signBit | select(0x7ff00000u, 0x7ff80000u, zero | f64_is_nan(a) | f64_is_nan(b)));
+  return select(product, special, max(f64_scale(a), f64_scale(b)) == 2047i);
+}`,
+  // a × 2^n
+  `fn f64_mul_power(a: vec2u, n: i32) -> vec2u {
+  let scale = f64_scale(a);
+  let edge = vec2u(0u, f64_sign_bit(a) | select(0x7ff00000u, 0u, n < 0i));
+  let moved = select(edge, vec2u(a.x, a.y + u32(n << 20u)), u32(scale + n - 1i) < 2046u);
+  return select(a, moved, u32(scale - 1i) < 2046u);
+}`,
+  // a % 2^n
+  `fn f64_rem_power(a: vec2u, n: i32) -> vec2u {
+  let left = f64_scale(a) - 1023i - n;
+  let rest = u64_shl(f64_digits(a), u32(clamp(left, 0i, 52i))) & vec2u(0xffffffffu, 0xfffffu);
+  return select(select(f64_pack(f64_sign_bit(a), rest, n - 52i), a, left < 0i), f64_nan(), f64_scale(a) == 2047i);
 }`,
   // Long division to 56 places or more: eleven at a time by a divisor of at most 21 bits, else one at a time.
   `fn f64_div(a: vec2u, b: vec2u) -> vec2u {

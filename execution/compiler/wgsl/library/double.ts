@@ -93,7 +93,7 @@ export const doubleFunctions = (): string[] => [
   return min(below + i32(!u64_lt(f64_fraction(a), vec2u(u32(~below & 1i), 0x80000000u))), 255i);
 }`,
   `fn f64_from_u32(a: u32) -> vec2u {
-  let spare = countLeadingZeros(a);
+  let spare = u32_clz(a);
   let top = a << spare;
   return select(vec2u(top << 21u, (top >> 11u) + ((1053u - spare) << 20u)), vec2u(), a == 0u);
 }`,

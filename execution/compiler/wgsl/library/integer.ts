@@ -21,6 +21,10 @@ export const integerFunctions = (): string[] => [
   let q = a / b;
   return select(q - i32((q * b != a) & ((a ^ b) < 0i)), 0i, b == 0i);
 }`,
+  // Shorter than what compilers make of countLeadingZeros. With the second bit cleared, rounding cannot carry.
+  `fn u32_clz(a: u32) -> u32 {
+  return min(158u - (bitcast<u32>(f32(a & ~(a >> 1u))) >> 23u), 32u);
+}`,
   `fn u64_add(a: vec2u, b: vec2u) -> vec2u {
   let low = a.x + b.x;
   return vec2u(low, a.y + b.y + u32(low < a.x));
@@ -49,7 +53,7 @@ export const integerFunctions = (): string[] => [
   return select(vec2u((a.x >> s) | ((a.y << 1u) << (31u - s)), high), vec2u(high, 0u), n > 31u);
 }`,
   `fn u64_clz(a: vec2u) -> u32 {
-  return countLeadingZeros(select(a.y, a.x, a.y == 0u)) + select(0u, 32u, a.y == 0u);
+  return u32_clz(select(a.y, a.x, a.y == 0u)) + select(0u, 32u, a.y == 0u);
 }`,
   `fn u64_product(a: u32, b: u32) -> vec2u {
   let inner = (a >> 16u) * (b & 0xffffu) + (((a & 0xffffu) * (b & 0xffffu)) >> 16u);

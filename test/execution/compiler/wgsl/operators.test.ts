@@ -1,7 +1,7 @@
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import type { MathFunction, Operator, Type } from '../../../../execution/compiler/ir.ts';
 import { link } from '../../../../execution/compiler/wgsl/library/link.ts';
-import { apply, convert } from '../../../../execution/compiler/wgsl/operators.ts';
+import { apply, applyToConstant, convert } from '../../../../execution/compiler/wgsl/operators.ts';
 import type { GpuSession } from '../../../../resources/gpu/session.ts';
 import { Runtime } from '../../../../strategies/runtime.ts';
 import { evaluate, pairsOf, seeded } from './evaluate.ts';
@@ -113,6 +113,12 @@ const unsigned = words.map((pair) => pair.map((value) => value >>> 0));
 
 describe('software doubles equal JavaScript bit for bit', () => {
   testEach('f64', doubles, [...ON_FLOATS, ['div', (a, b) => a / b]]);
+
+  test.each([2 ** -60, 1, 2 ** 31])('with the constant %d', async (power) => {
+    const code = (op: Operator) => applyToConstant(op, 'f64', 'a', power) as string;
+    expect(await disagreements(code('mul'), 'f64', 'f64', doubles, (a) => a * power)).toEqual([]);
+    expect(await disagreements(code('rem'), 'f64', 'f64', doubles, (a) => a % power)).toEqual([]);
+  });
 });
 
 describe('exact operators on f32', () => {
