@@ -6,8 +6,10 @@ import { describeValue } from '../resources/format.ts';
 import type { Part, Runtime } from '../strategies/runtime.ts';
 import { Auto, type Choice } from './auto/auto.ts';
 import { threadsObstacle } from './backends/threads/availability.ts';
+import type { Program } from './compiler/program.ts';
 import type { Loop } from './loop.ts';
 import { Engines } from './pipeline/engines.ts';
+import { warnOfFallback } from './pipeline/fallback.ts';
 import { fold } from './pipeline/fold.ts';
 import { Monitor } from './pipeline/monitor.ts';
 import { hasSamePhases, type Phases, phasesOf } from './pipeline/phases.ts';
@@ -36,6 +38,7 @@ export class Launcher implements Part {
   readonly engines: Engines;
   readonly #auto: Auto;
   readonly #statistics = new Statistics();
+  readonly #warnedOf = new WeakSet<Program>();
   readonly #monitor: Monitor;
 
   constructor(runtime: Runtime) {
@@ -82,6 +85,10 @@ export class Launcher implements Part {
     return { kernels: this.#statistics.list() };
   }
 
+  report(): string {
+    return this.#statistics.table();
+  }
+
   dispose(): Promise<void> {
     return this.engines.dispose();
   }
@@ -90,6 +97,9 @@ export class Launcher implements Part {
     const { work, backend, choice } = decision;
     const run = new Run(work, phases, backend, settings, turn);
     const tally = this.#statistics.tallyOf(work.loops, settings.label, backend);
+    if (work.compiled < work.pieces.length && settings.backend !== 'seq') {
+      warnOfFallback(work, settings, tally.name, this.#warnedOf);
+    }
     const reduced =
       choice === undefined && this.#monitor.skips(tally, work.iterations)
         ? run.start()

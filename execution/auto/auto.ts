@@ -13,7 +13,7 @@ import { Work } from '../pipeline/work.ts';
 import type { BackendName, Settings } from '../policy.ts';
 import { gpuWorkOrObstacle } from './gpu-fit.ts';
 import { type Candidate, History, totalOf } from './history.ts';
-import { BYTE_ON_CPU, BYTE_TO_GPU, effortOf, rateOf } from './model.ts';
+import { BYTE_ON_CPU, BYTE_TO_GPU, Model } from './model.ts';
 
 /** What `auto` decided about one launch. */
 export interface Choice {
@@ -30,10 +30,12 @@ interface Option extends Candidate {
 }
 
 /** Deciding would be a noticeable part of a launch shorter than this many milliseconds. */
-const SHORT = 0.03;
+const SHORT = 0.1;
 
-/** How many short launches follow one decision. */
-const HOLD = 63;
+/** Below this, a timing mostly shows which path the engine has optimised so far, and the model is the better guide. */
+const TINY = 0.006;
+
+const BY_TRUST = ['simd', 'threads', 'seq', 'gpu'] as const;
 
 /** A managed array stays where it was moved, so a kernel that keeps being launched spreads the move over this many. */
 const REUSE = 4;
@@ -52,37 +54,40 @@ export class Auto {
     // The three CPU back ends can all run this plan.
     const work = new Work(this.#engines, loops, 'simd', settings.exact);
     const history = this.#historyOf(work);
-    if (willRun && history.heldFor > 0 && (history.held !== 'threads' || mayOverlap(work, settings))) {
+    if (willRun && history.heldFor > 0 && (history.held !== 'threads' || mayShare(work, settings))) {
       history.heldFor--;
       return { work, backend: history.held, choice: undefined };
     }
     const excluded: string[] = [];
-    const options = this.#estimate(this.#eligible(work, settings, excluded), work, settings, history);
-    const chosen = ((willRun ? history.rival(options) : undefined) ?? options[0]) as Option;
+    const eligible = this.#eligible(work, settings, excluded);
+    const model = new Model(work, threadCount(this.#engines.runtime, settings));
+    const iterations = Math.max(1, work.iterations);
+    const modelled = model.isBounded && model.effort < TINY ? this.#estimate(eligible, model, iterations) : undefined;
+    const isTiny = modelled !== undefined && totalOf(modelled[0]) < TINY;
+    const options = isTiny ? modelled : this.#estimate(eligible, model, iterations, history);
+    const chosen = ((willRun && !isTiny ? history.rival(options) : undefined) ?? options[0]) as Option;
     if (willRun && chosen === options[0]) {
-      const holds = chosen.timed && chosen.backend !== 'gpu' && totalOf(chosen) < SHORT;
-      history.held = chosen.backend;
-      history.heldFor = holds ? HOLD : 0;
-      history.earn(totalOf(chosen) * (history.heldFor + 1));
+      const holds = isTiny || (chosen.timed && chosen.backend !== 'gpu' && totalOf(chosen) < SHORT);
+      history.settle(chosen, holds);
     }
     const { backend, bytes } = chosen;
     const observe = (milliseconds: number): void => {
       // The cost of a byte is only a guess, so it may not explain away all of what was measured.
       const running = Math.max(milliseconds - bytes * byteCost(backend), milliseconds / 8);
-      history.record(backend, running / Math.max(1, work.iterations));
+      history.record(backend, running / iterations);
     };
     return { work: chosen.work, backend, choice: { reason: () => reasonOf(options, excluded), observe } };
   }
 
-  #historyOf({ loops, iterations, operands }: Work): History {
+  #historyOf({ loops, pieces, iterations, operands }: Work): History {
     const { program } = loops[0].resolved;
     let bySize = this.#histories.get(program);
     if (bySize === undefined) {
       bySize = new Map();
       this.#histories.set(program, bySize);
     }
-    // Sizes within a factor of two share timings. Plain arrays are copied at every launch, so they do not.
-    let key = 4 * (iterations < 2 ** 31 ? Math.clz32(iterations) : 0) + (loops.length > 1 ? 2 : 0);
+    // Sizes and costs within a factor of two share timings. Plain arrays are copied at every launch, so they do not.
+    let key = (octave(iterations) << 8) | (octave(pieces[0]?.plan.cost ?? 0) << 2) | (loops.length > 1 ? 2 : 0);
     for (const operand of operands) if (!(operand instanceof Region)) key |= 1;
     let history = bySize.get(key);
     if (history === undefined) {
@@ -112,38 +117,40 @@ export class Auto {
     return eligible;
   }
 
-  /** Best first. */
-  #estimate(eligible: Map<BackendName, Work>, cpu: Work, settings: Settings, history: History): Option[] {
-    const { runtime, residency } = this.#engines;
-    const threads = threadCount(runtime, settings);
-    const iterations = Math.max(1, cpu.iterations);
+  /** Best first. Without a history, from the model alone. */
+  #estimate(eligible: Map<BackendName, Work>, model: Model, iterations: number, history?: History): Option[] {
     // A timing of any back end says more about the effort than the planner's count of operations does.
-    let effort = effortOf(cpu);
-    let repeats = false;
-    for (const backend of ['simd', 'threads', 'seq', 'gpu'] as const) {
-      const seen = history.seen(backend);
-      if (seen === undefined) continue;
-      const { fixed, share } = rateOf(backend, cpu, threads);
-      effort = Math.max(0, seen * iterations - fixed) / share;
-      repeats = true;
-      break;
+    const timed = BY_TRUST.find((backend) => history?.seen(backend) !== undefined);
+    let { effort } = model;
+    if (timed !== undefined) {
+      const { fixed, share } = model.rateOf(timed);
+      effort = Math.max(0, (history?.seen(timed) as number) * iterations - fixed) / share;
     }
-    const stays = repeats && cpu.operands.every((operand) => operand instanceof Region);
+    const reuse = timed !== undefined && model.plainArrays === 0 ? REUSE : 1;
     const options = Array.from(eligible, ([backend, work]): Option => {
-      const { fixed, share } = rateOf(backend, cpu, threads);
-      const seen = history.seen(backend);
-      const bytes = residency.bytesToMove(spaceOf(work, backend), work.operands, work.footprints);
+      const { fixed, share } = model.rateOf(backend);
+      const seen = history?.seen(backend);
+      const bytes = this.#engines.residency.bytesToMove(spaceOf(work, backend), work.operands, work.footprints);
       const running = seen === undefined ? fixed + share * effort : seen * iterations;
-      const moving = (bytes * byteCost(backend)) / (stays ? REUSE : 1);
-      return { backend, work, running, moving, bytes, timed: seen !== undefined };
+      return { backend, work, running, moving: (bytes * byteCost(backend)) / reuse, bytes, timed: seen !== undefined };
     });
-    return options.sort((a, b) => totalOf(a) - totalOf(b));
+    // The team runs such short work on the calling thread, so it could only look better than `simd` by chance.
+    const isShort = options.some(({ running }) => running < model.rateOf('threads').fixed);
+    return options.filter(({ backend }) => !isShort || backend !== 'threads').sort((a, b) => totalOf(a) - totalOf(b));
   }
+}
+
+function octave(size: number): number {
+  return size < 2 ** 31 ? Math.clz32(size) : 0;
 }
 
 function mayOverlap(work: Work, settings: Settings): boolean {
   const { kind } = independenceOf(work);
   return kind === 'independent' || (kind === 'unknown' && settings.independent);
+}
+
+function mayShare(work: Work, settings: Settings): boolean {
+  return mayOverlap(work, settings) && threadsObstacle() === undefined;
 }
 
 function byteCost(backend: BackendName): number {

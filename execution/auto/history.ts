@@ -27,6 +27,9 @@ const UNNOTICED = 0.02;
 /** The share of all time that may be lost on timing rivals again, as the engine warms up and the load changes. */
 const CURIOSITY = 0.03;
 
+const STRETCH_STEP = 8;
+const MAX_STRETCH = 255;
+
 /** One kernel at about one size. */
 export class History {
   /** A choice that stands for `heldFor` more launches, as they are too short to be worth deciding one by one. */
@@ -36,6 +39,7 @@ export class History {
   readonly #timings = new Map<BackendName, number[]>();
   /** The time that may be spent on rivals. */
   #credit = 0;
+  #stretch = 0;
   #trial: BackendName | undefined;
   #trialsLeft = 0;
   #lastRival: BackendName | undefined;
@@ -60,7 +64,9 @@ export class History {
     this.#trial = undefined;
     if (this.seen(best.backend) === undefined) return undefined;
     const time = totalOf(best);
-    const untried = others.find((one) => this.seen(one.backend) === undefined && totalOf(one) <= CLOSE * time);
+    const untried = others.find(
+      (one) => this.seen(one.backend) === undefined && totalOf(one) <= CLOSE * time + UNNOTICED,
+    );
     if (untried !== undefined) return untried;
 
     const hopeful = others.filter((one) => totalOf(one) <= Math.max(HOPELESS * time, time + UNNOTICED));
@@ -75,9 +81,12 @@ export class History {
     return next;
   }
 
-  /** Notes time spent on the best back end. */
-  earn(milliseconds: number): void {
-    this.#credit += CURIOSITY * milliseconds;
+  /** Notes that the best back end runs now and, if it `holds`, for a stretch that grows as the kernel warms up. */
+  settle(best: Candidate, holds: boolean): void {
+    this.#stretch = holds ? Math.min(this.#stretch + STRETCH_STEP, MAX_STRETCH) : 0;
+    this.held = best.backend;
+    this.heldFor = this.#stretch;
+    this.#credit += CURIOSITY * totalOf(best) * (this.#stretch + 1);
   }
 }
 

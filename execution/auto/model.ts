@@ -1,5 +1,6 @@
 // What `auto` expects a launch to take on each back end before it has seen one. Times are in milliseconds.
 
+import { Region } from '../../managed/region.ts';
 import type { Work } from '../pipeline/work.ts';
 import type { BackendName } from '../policy.ts';
 
@@ -20,32 +21,55 @@ const SCALAR_OPERATION = 0.3 * NANOSECOND;
 export const BYTE_ON_CPU = 0.12 * NANOSECOND;
 export const BYTE_TO_GPU = 0.4 * NANOSECOND;
 
-/** Whether any loop of the compiled code uses vectors. */
-export function usesVectors(work: Work): boolean {
-  return work.pieces.some(({ plan }) => plan.variant !== undefined && plan.variant.vectorLoops.size > 0);
-}
+/** One call of the body as JavaScript, and each simple operation in it. */
+const SCRIPT_CALL = 3 * NANOSECOND;
+const SCRIPT_OPERATION = 0.35 * NANOSECOND;
 
-/** The time that one thread is expected to spend computing. */
-export function effortOf(work: Work): number {
-  const perOperation = usesVectors(work) ? VECTOR_OPERATION : SCALAR_OPERATION;
-  let cost = 0;
-  for (const { plan } of work.pieces) cost += Math.max(1, plan.cost);
-  return (cost / Math.max(1, work.pieces.length)) * work.iterations * perOperation;
-}
+/** Finding room for a plain array in another space and giving it back, whatever its size. */
+const STAGING = 2.5 * MICROSECOND;
 
-/** How a back end's time depends on the effort, for work with this many pieces. */
-export function rateOf(backend: BackendName, work: Work, threads: number): Rate {
-  const dispatches = work.pieces.length * MICROSECOND;
-  switch (backend) {
-    case 'seq':
-      return { fixed: dispatches, share: work.compiled === 0 ? 1 : usesVectors(work) ? 6 : 2 };
-    case 'simd':
-      return { fixed: dispatches, share: 1 };
-    case 'threads':
-      return { fixed: dispatches + 8 * MICROSECOND, share: 1.1 / threads };
-    case 'gpu':
-      return { fixed: 10 * dispatches + 500 * MICROSECOND, share: 0.04 };
-    default:
-      return backend satisfies never;
+/** Handing work to the team and hearing back. Work that takes less than this is never shared out. */
+const HANDOVER = 8 * MICROSECOND;
+
+/** The planner's view of one launch. */
+export class Model {
+  /** The time that one thread is expected to spend computing. */
+  readonly effort: number;
+  /** Whether the planner could count the work, as no loop's length depends on data. */
+  readonly isBounded: boolean;
+  /** How many plain typed arrays the work takes. */
+  readonly plainArrays: number;
+  readonly #dispatches: number;
+  readonly #scriptShare: number;
+  readonly #threads: number;
+
+  constructor({ pieces, iterations, operands, compiled }: Work, threads: number) {
+    const cost = pieces.reduce((total, { plan }) => total + Math.max(1, plan.cost), 0) / pieces.length || 1;
+    const usesVectors = pieces.some(({ plan }) => plan.variant !== undefined && plan.variant.vectorLoops.size > 0);
+    const asScript = SCRIPT_CALL + cost * SCRIPT_OPERATION;
+    const perIteration = compiled === 0 ? asScript : cost * (usesVectors ? VECTOR_OPERATION : SCALAR_OPERATION);
+    this.effort = perIteration * iterations;
+    this.isBounded = pieces.every(({ plan }) => plan.costIsBounded);
+    this.plainArrays = new Set(operands.filter((operand) => !(operand instanceof Region))).size;
+    this.#dispatches = pieces.length * MICROSECOND;
+    this.#scriptShare = asScript / perIteration;
+    this.#threads = threads;
+  }
+
+  /** How a back end's time depends on the effort. */
+  rateOf(backend: BackendName): Rate {
+    const staged = this.#dispatches + this.plainArrays * STAGING;
+    switch (backend) {
+      case 'seq':
+        return { fixed: 1.2 * this.#dispatches, share: this.#scriptShare };
+      case 'simd':
+        return { fixed: staged, share: 1 };
+      case 'threads':
+        return { fixed: staged + HANDOVER, share: 1.1 / this.#threads };
+      case 'gpu':
+        return { fixed: 10 * staged + 500 * MICROSECOND, share: 0.04 };
+      default:
+        return backend satisfies never;
+    }
   }
 }

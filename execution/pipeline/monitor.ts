@@ -37,15 +37,16 @@ export class Monitor {
   ): T | Promise<T> {
     const events = this.#events;
     const { backend } = work;
+    const { name } = tally;
     const id = this.#nextId++;
-    if (events.has('launch')) events.emit('launch', { id, label, backend, iterations });
+    if (events.has('launch')) events.emit('launch', { id, label, name, backend, iterations });
     const began = performance.now();
     const end = (failure?: { error: unknown }): void => {
       const milliseconds = performance.now() - began;
       tally.add(iterations, milliseconds);
       if (failure === undefined && work.backend === backend) onTimed?.(milliseconds);
       if (!events.has('complete')) return;
-      events.emit('complete', { id, label, backend: work.backend, iterations, milliseconds, ...failure });
+      events.emit('complete', { id, label, name, backend: work.backend, iterations, milliseconds, ...failure });
     };
     const succeed = (result: T): T => {
       end();

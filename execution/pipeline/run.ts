@@ -156,7 +156,8 @@ export class Run {
     // Workers that cannot start have changed nothing, so even work that cannot be repeated may go elsewhere.
     const noWorkers =
       error instanceof BackendUnavailableError && this.backend === 'threads' && this.#settings.backend === 'auto';
-    if (noWorkers && this.#work.pieces.length === 1) {
+    const { pieces, compiled } = this.#work;
+    if (noWorkers && (pieces.length === 1 || compiled === pieces.length)) {
       this.backend = 'simd';
       return this.#use(lease);
     }

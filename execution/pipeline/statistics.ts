@@ -1,6 +1,6 @@
 // Launch counts and times for each kernel, kept for a manager's snapshot.
 
-import { printable } from '../../resources/format.ts';
+import { formatTable, printable } from '../../resources/format.ts';
 import type { Program } from '../compiler/program.ts';
 import type { Loop } from '../loop.ts';
 import type { BackendName } from '../policy.ts';
@@ -25,6 +25,9 @@ const UNTIMED_RUN = 31;
 const MAX_KERNELS = 1000;
 
 const NAME_LENGTH = 60;
+
+/** The snapshot has the rest. */
+const REPORTED_KERNELS = 30;
 
 /** The running totals of one kernel on one back end. */
 export class Tally implements KernelStatistics {
@@ -104,6 +107,16 @@ export class Statistics {
       .filter((tally) => tally.launches > 0)
       .map(({ name, backend, launches, milliseconds }) => ({ name, backend, launches, milliseconds }))
       .sort((a, b) => b.milliseconds - a.milliseconds);
+  }
+
+  /** As a section of a report. */
+  table(): string {
+    const kernels = this.list();
+    const rows = kernels
+      .slice(0, REPORTED_KERNELS)
+      .map(({ name, backend, launches, milliseconds }) => [name, backend, launches, `${milliseconds.toFixed(2)} ms`]);
+    const more = kernels.length > rows.length ? `\nand ${kernels.length - rows.length} that took less time` : '';
+    return rows.length === 0 ? '' : formatTable(['Kernel', 'Back end', 'Launches', 'Time'], rows, 2) + more;
   }
 }
 

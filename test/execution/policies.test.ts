@@ -241,7 +241,7 @@ describe('events and statistics', () => {
     fresh.on('launch', (event) => events.push(event));
     fresh.on('complete', (event) => events.push(event));
     await forall(policy, 8, args, axpy);
-    const launched = { id: 101, label: 'scale', backend, iterations: 8 };
+    const launched = { id: 101, label: 'scale', name: 'scale', backend, iterations: 8 };
     expect(events).toEqual([launched, { ...launched, milliseconds: expect.any(Number) }]);
     expect(fresh.snapshot().kernels).toEqual([
       { name: 'scale', backend, launches: 101, milliseconds: expect.any(Number) },
