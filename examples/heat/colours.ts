@@ -1,7 +1,4 @@
-// Temperatures as colours, on a logarithmic scale from near black through purple and orange to pale yellow.
-
-/** The temperatures at the two ends of the scale. */
-export const SCALE = { cold: 0.01, hot: 1 };
+// A colour scale for heat, from near black through purple and orange to pale yellow.
 
 const STOPS = [
   [9, 12, 30],
@@ -18,9 +15,4 @@ export function colourAt(place: number): number[] {
   const at = Math.min(Math.max(place, 0), 1) * (STOPS.length - 1);
   const stop = Math.min(Math.floor(at), STOPS.length - 2);
   return STOPS[stop].map((from, channel) => Math.round(from + (STOPS[stop + 1][channel] - from) * (at - stop)));
-}
-
-/** Where a temperature lies along the scale. */
-export function placeOf(temperature: number): number {
-  return Math.log(Math.max(temperature, SCALE.cold) / SCALE.cold) / Math.log(SCALE.hot / SCALE.cold);
 }

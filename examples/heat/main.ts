@@ -137,5 +137,5 @@ const ofThatSize = runs.filter(({ plate }) => plate.n === largest);
 const shown = ofThatSize.findLast(({ name }) => name !== 'plain') ?? ofThatSize[0];
 if (shown) {
   saving(() => writeFileSync(out, drawField(shown.plate, shown.temperature)));
-  console.log(`\nThe temperature after step ${shown.steps} on ${shown.name} is in ${out}.`);
+  console.log(`\nThe rise in temperature by step ${shown.steps} on ${shown.name} is in ${out}.`);
 }

@@ -1,21 +1,26 @@
-// Draws a temperature field as a PNG: isotherms over the colours, the channel's outline, and a labelled colour bar.
+// Draws a temperature field as a PNG, with isotherms, the channel's outline and a colour bar. The colours show the rise
+// above the starting temperature on a logarithmic scale, because most of the channel has warmed only a little.
 
 import { encode } from 'fast-png';
-import { colourAt, placeOf, SCALE } from './colours.ts';
-import type { Floats, Plate } from './problem.ts';
+import { colourAt } from './colours.ts';
+import { AMBIENT, type Floats, type Plate } from './problem.ts';
 
 const LEAST_SIDE = 750;
 const MARGIN = 20;
 const BAR = 22;
-const LABELS = 64;
+const LABELS = 50;
 const BACKGROUND = [24, 26, 38];
 const INK = [226, 228, 238];
-const ISOTHERMS = 20;
-const TICKS = [0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1];
+const ISOTHERMS = 16;
+/** The powers of ten at the two ends of the scale. */
+const [LOWEST, HIGHEST] = [-8, 0.4];
 
 /** Characters of 3 × 5 dots, with one octal digit for each row. */
-const GLYPHS: Record<string, string> = { 0: '75557', 1: '26227', 2: '71747', 5: '74717', '.': '00002' };
+const DIGITS = ['75557', '26227', '71747', '71717', '55711', '74717', '74757', '71111', '75757', '75717'];
+const GLYPHS: Record<string, string> = { ...Object.fromEntries(DIGITS.entries()), '-': '00700', E: '74647' };
 const DOT = 3;
+
+const placeOf = (rise: number): number => (Math.log10(Math.max(rise, 10 ** LOWEST)) - LOWEST) / (HIGHEST - LOWEST);
 
 const blend = (under: number[], over: number[], share: number): number[] =>
   under.map((value, channel) => value + (over[channel] - value) * share);
@@ -34,7 +39,7 @@ export function drawField({ n, density }: Plate, temperature: Floats): Uint8Arra
     for (let k = 0; k < across * up; k++) plot(x + (k % across), y + Math.floor(k / across), colour);
   };
 
-  const places = Float64Array.from(temperature, placeOf);
+  const places = Float64Array.from(temperature, (value) => placeOf(value - AMBIENT));
   const clamp = (cell: number): number => Math.min(Math.max(cell, 0), n - 1);
   const cellAt = (x: number, y: number): number => clamp(Math.floor(y / zoom)) * n + clamp(Math.floor(x / zoom));
   // Between the centres of the four nearest cells, so that isotherms are smooth.
@@ -51,19 +56,19 @@ export function drawField({ n, density }: Plate, temperature: Floats): Uint8Arra
       const slope = Math.hypot(placeAt(x + 1, y) - place, placeAt(x, y + 1) - place) * ISOTHERMS;
       const level = place * ISOTHERMS;
       const pixelsFromLine = Math.abs(level - Math.floor(level) - 0.5) / slope;
-      // Isotherms less than three pixels apart would only blur the colours.
-      const line = slope > 0 && slope < 1 / 3 ? Math.max(0, 1 - pixelsFromLine) : 0;
       const here = density[cellAt(x, y)];
+      // In the dense plate the isotherms lie too close together to draw.
+      const line = slope > 0 && here < 1 ? Math.max(0, 1 - pixelsFromLine) : 0;
       const isEdge = here !== density[cellAt(x + 1, y)] || here !== density[cellAt(x, y + 1)];
-      plot(x, y, blend(colourAt(place), INK, isEdge ? 0.6 : 0.35 * line));
+      plot(x, y, blend(colourAt(place), place > 0.6 ? BACKGROUND : INK, isEdge ? 0.6 : 0.35 * line));
     }
     block(side + MARGIN, y, BAR, 1, colourAt(y / (side - 1)));
   }
 
-  for (const tick of TICKS.filter((value) => value >= SCALE.cold && value <= SCALE.hot)) {
-    const [x, y] = [side + MARGIN + BAR, Math.round(placeOf(tick) * (side - 1))];
+  for (let power = LOWEST; power <= HIGHEST; power++) {
+    const [x, y] = [side + MARGIN + BAR, Math.round(placeOf(10 ** power) * (side - 1))];
     block(x, y, 6, 1, INK);
-    [...String(tick)].forEach((character, position) => {
+    [...(power === 0 ? '1' : `1E${power}`)].forEach((character, position) => {
       for (let dot = 0; dot < 15; dot++) {
         const [column, row] = [dot % 3, Math.floor(dot / 3)];
         const isSet = Number(GLYPHS[character][row]) & (4 >> column);

@@ -19,6 +19,9 @@ export interface Plate {
 /** The length of one time step. */
 export const TIME_STEP = 0.004;
 
+/** The temperature of everything but the hot spot, at the start. */
+export const AMBIENT = 0.01;
+
 const SIDE = 10;
 const PLATE = { density: 100, energy: 0.0001 };
 const CHANNEL_DENSITY = 0.1;

@@ -4,6 +4,7 @@ import { temporary } from '../../managed/create.ts';
 import type { TypedArray, TypedArrayConstructor } from '../../managed/element-types.ts';
 import { wholeFootprint } from '../../managed/footprint.ts';
 import type { ManagedArray } from '../../managed/managed-array.ts';
+import { operandOf } from '../../managed/operand.ts';
 import type { Runtime } from '../../strategies/runtime.ts';
 import { gpuWorkOrObstacle } from '../auto/gpu-fit.ts';
 import { Launcher } from '../launcher.ts';
@@ -12,7 +13,7 @@ import { Work } from '../pipeline/work.ts';
 import type { Settings } from '../policy.ts';
 import type { Team } from '../team.ts';
 import type { TeamShape } from '../teams.ts';
-import { bytesOf, type Given } from './arrays.ts';
+import { type AnyArray, bytesOf, type Given } from './arrays.ts';
 
 /** Below this many elements, fetching the data costs less than waiting for a chain of dispatches. */
 const LEAST_FOR_GPU = 2 ** 16;
@@ -34,14 +35,14 @@ export class Batch {
     return array;
   }
 
-  /** Adds a `forall`. */
-  forall(count: number, args: object, body: (index: number, args: never) => void): void {
-    this.loops.push(loopOf(forallShape(count), args, body));
+  /** Adds a `forall`. `fills` is an array that it stores every element of, whose old values then need not move. */
+  forall(count: number, args: object, body: (index: number, args: never) => void, fills?: AnyArray): void {
+    this.loops.push(loopOf(forallShape(count), args, body, fills && operandOf(fills)));
   }
 
-  /** Adds a `launch`. */
-  launch(shape: TeamShape, args: object, body: (team: Team, args: never) => void): void {
-    this.loops.push(loopOf(launchShape(shape, args), args, body));
+  /** Adds a `launch`, with `fills` as for `forall`. */
+  launch(shape: TeamShape, args: object, body: (team: Team, args: never) => void, fills?: AnyArray): void {
+    this.loops.push(loopOf(launchShape(shape, args), args, body, fills && operandOf(fills)));
   }
 
   /** Frees the temporaries, after any work that has been called on them. */

@@ -24,6 +24,9 @@ export interface Pass {
   moveValue: Move;
 }
 
+/** One pass, as the arguments of a launch. */
+export type PassArguments = Record<keyof Pass, unknown> & { nextKeys: AnyArray };
+
 type Move = (source: Int32Array, from: number, target: Int32Array, to: number) => void;
 
 // A rank is a word of an integer that is ordered as the key is. For a float, that takes inverting the magnitude of a
@@ -84,14 +87,14 @@ export interface Sorting {
 }
 
 /** Calls `addPass` with the arguments of each stable pass over a digit of `bits` bits, and ends in the user's arrays. */
-export function eachPass(batch: Batch, sorting: Sorting, bits: number, addPass: (args: object) => void): void {
+export function eachPass(batch: Batch, sorting: Sorting, bits: number, addPass: (args: PassArguments) => void): void {
   const { type, length } = sorting.keys;
   const keys = sidesOf(batch, sorting.keys);
   const values = sorting.values ? sidesOf(batch, sorting.values) : { sides: [], move: moveNothing };
   const wide = type === Float64Array ? rankFloat64 : rankBigInt;
   const rank = bytesOf(type) === 8 ? wide : type === Float32Array ? rankFloat32 : rankInteger;
   const passes = (8 * bytesOf(type)) / bits;
-  const argumentsOf = (pass: number): Record<keyof Pass, unknown> => {
+  const argumentsOf = (pass: number): PassArguments => {
     const sign = isSigned(type) && pass === passes - 1 ? 1 << (bits - 1) : 0;
     return {
       length,

@@ -90,8 +90,8 @@ export function scanOnGpu(
   const carries = batch.temporary(type, teams, 'scan carries');
   const args = { input, output, carries, initial, lag: exclusive ? 1 : 0, combine, scanTile };
   if (teams > 1) {
-    batch.launch(shape, args, totalTiles);
+    batch.launch(shape, args, totalTiles, carries);
     scanOnGpu(batch, carries, carries, operator, false);
   }
-  batch.launch(shape, args, scanTiles);
+  batch.launch(shape, args, scanTiles, output);
 }

@@ -28,7 +28,9 @@ export const addWrapping: Combine = (left, right) => (left + right) | 0;
 const add: Combine = (left, right) => left + right;
 const min: Combine = (left, right) => Math.min(left, right);
 const max: Combine = (left, right) => Math.max(left, right);
+// biome-ignore lint/complexity/useMathMinMax: Math.min throws on BigInts
 const minOfBigInts: Combine = (left, right) => (right < left ? right : left);
+// biome-ignore lint/complexity/useMathMinMax: Math.max throws on BigInts
 const maxOfBigInts: Combine = (left, right) => (right > left ? right : left);
 
 /** The value of a type that never wins a `min`, or a `max`. */

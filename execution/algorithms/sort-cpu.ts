@@ -66,6 +66,6 @@ export function sortOnCpu(batch: Batch, sorting: Sorting): void {
     const args = { ...pass, blockLength, blocks, table };
     batch.launch(shape, args, countDigits);
     batch.forall(1, args, placeDigits);
-    batch.launch(shape, args, moveKeys);
+    batch.launch(shape, args, moveKeys, pass.nextKeys);
   });
 }

@@ -110,6 +110,6 @@ export function sortOnGpu(batch: Batch, sorting: Sorting): void {
     const args = { ...pass, counts, places };
     batch.launch({ teams, threads: THREADS, scratch: { tallies } }, args, countDigits);
     scanOnGpu(batch, counts, places, { combine: addWrapping, initial: 0, gpuType: Int32Array }, true);
-    batch.launch({ teams, threads: THREADS, scratch }, args, moveKeys);
+    batch.launch({ teams, threads: THREADS, scratch }, args, moveKeys, pass.nextKeys);
   });
 }

@@ -32,7 +32,8 @@ export function runShortSort(runtime: Runtime, settings: Settings, sorting: Sort
   runtime.assertOpen();
   const obstacle = backend === 'threads' ? threadsObstacle() : undefined;
   if (obstacle !== undefined) throw obstacle;
-  const { residency } = runtime.part(Launcher).engines;
+  const launcher = runtime.part(Launcher);
+  const { residency } = launcher.engines;
   const operands = sorting.arrays.map(({ operand }) => operand);
   const use = (lease: Lease): unknown => {
     try {
@@ -43,15 +44,17 @@ export function runShortSort(runtime: Runtime, settings: Settings, sorting: Sort
     }
     return lease.release(false);
   };
-  return residency.order.run(operands, sorting.values ? WRITES_BOTH : WRITES, false, () => {
+  const start = (): unknown => {
     signal?.throwIfAborted();
     // Managed arrays go where the policy's other launches want them. Plain ones are sorted where they are.
-    const isShared =
-      (backend === 'simd' || backend === 'threads') && operands.every((array) => array instanceof Region);
+    const isShared = (backend === 'simd' || backend === 'threads') && operands.every((one) => one instanceof Region);
     const footprints = operands.map(({ length }) => wholeFootprint(length, true, true));
     const lease = residency.acquire(isShared ? 'shared' : 'javascript', operands, footprints);
     return lease instanceof Promise ? lease.then(use) : use(lease);
-  });
+  };
+  return residency.order.run(operands, sorting.values ? WRITES_BOTH : WRITES, false, () =>
+    launcher.observe(settings.label ?? 'sort', backend === 'auto' ? 'seq' : backend, sorting.keys.length, start),
+  );
 }
 
 /** Sorts in place, with the same result as the radix sorts. */
