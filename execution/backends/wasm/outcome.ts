@@ -1,6 +1,6 @@
 // What a set of finished jobs amounts to.
 
-import type { Outcome, Reduced } from '../backend.ts';
+import type { Outcome } from '../backend.ts';
 import type { WasmJob } from './jobs.ts';
 
 function firstFault(jobs: readonly WasmJob[]): Outcome['fault'] {
@@ -13,8 +13,8 @@ function firstFault(jobs: readonly WasmJob[]): Outcome['fault'] {
 
 /** Reads the jobs' results, and closes them. */
 export function outcomeOf(jobs: readonly WasmJob[]): Outcome {
-  const reduced: Reduced[][] = [];
-  if (!firstFault(jobs)) for (const job of jobs) reduced.push(job.reduced());
+  // Results come first, since a custom combiner can fault. After a fault they mean nothing, and a combiner is not called.
+  const reduced = firstFault(jobs) ? [] : jobs.map((job) => job.reduced());
   const fault = firstFault(jobs);
   for (const job of jobs) job.close();
   return { fault, reduced };

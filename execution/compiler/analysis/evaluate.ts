@@ -213,6 +213,8 @@ export class Evaluator {
       return this.withForm(range, combineForms(this.formOf(a), op === 'add' ? 1 : -1, this.formOf(b)));
     }
     if (op === 'neg') return this.withForm(range, combineForms(zero, -1, this.formOf(a)));
+    if (op === 'min')
+      return { ...range, ceilings: [a, b].flatMap(({ form, ceilings }) => [form ?? [], ceilings ?? []].flat()) };
     if (op !== 'mul') return range;
     // An axis with one value is still an unknown, so the factor is the operand that has none.
     const [factor, other] = isPoint(b) && !(isPoint(a) && b.form?.terms.size) ? [b, a] : [a, b];

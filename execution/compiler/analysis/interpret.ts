@@ -22,6 +22,7 @@ import {
   toInt32,
   U32_MAX,
   wholes,
+  withoutForms,
 } from './range.ts';
 import { type CertainStore, copyState, joinStates, type State } from './state.ts';
 
@@ -182,8 +183,12 @@ class Interpreter {
     let least = 0;
     let most = Infinity;
     if (begin.form && isSafe(end)) {
-      const distance = hullOf(combineForms(values.formOf(end), -1, begin.form));
-      const ends = [Math.max(distance.lo, end.lo - begin.hi), Math.min(distance.hi, end.hi - begin.lo)];
+      const start = begin.form;
+      const distances = [values.formOf(end), ...(end.ceilings ?? [])].map((form) =>
+        hullOf(combineForms(form, -1, start)),
+      );
+      const furthest = Math.min(end.hi - begin.lo, ...distances.map((distance) => distance.hi));
+      const ends = [Math.max(distances[0].lo, end.lo - begin.hi), furthest];
       const trips = ends.map((length) => Math.max(0, Math.ceil(length / step)));
       least = Math.min(...trips);
       most = Math.max(...trips);
@@ -236,7 +241,7 @@ class Interpreter {
       const before = entry.variables[variable.id];
       if (!before) continue;
       const fraction = !before.whole || this.#outline.sourcesOf(variable).some((e) => this.#outline.has(e, FRACTION));
-      head.variables[variable.id] = fraction ? ANYTHING : { ...before, form: undefined };
+      head.variables[variable.id] = fraction ? ANYTHING : withoutForms(before);
       if (!fraction) carried.push(variable);
     }
 
@@ -251,7 +256,7 @@ class Interpreter {
     if (back && widened) {
       for (const variable of carried) {
         const before = entry.variables[variable.id] as Range;
-        const seen = { ...join(before, back.variables[variable.id] ?? before), form: undefined };
+        const seen = withoutForms(join(before, back.variables[variable.id] ?? before));
         head.variables[variable.id] = this.#limitGrowth(variable, before, seen, marks[2], most - 1);
       }
       back = pass();

@@ -15,6 +15,8 @@ export interface Range {
   readonly nan: boolean;
   readonly negativeZero: boolean;
   readonly form: Affine | undefined;
+  /** Forms that the value never exceeds, such as those of the operands of `Math.min(begin + size, n)`. */
+  readonly ceilings?: readonly Affine[];
 }
 
 export const I32_MIN = -(2 ** 31);
@@ -37,6 +39,11 @@ export const ANYTHING: Range = {
 export const ANY_WHOLE: Range = /* @__PURE__ */ wholes(-Infinity, Infinity, true, true);
 export const EITHER: Range = /* @__PURE__ */ wholes(0, 1);
 const ANY_I32: Range = /* @__PURE__ */ wholes(I32_MIN, I32_MAX);
+
+/** The bounds alone, which still hold once the unknowns have moved on. */
+export function withoutForms(range: Range): Range {
+  return range.whole ? wholes(range.lo, range.hi, range.nan, range.negativeZero) : ANYTHING;
+}
 
 /** The range of one known number. */
 export function rangeOfValue(value: number): Range {

@@ -95,6 +95,8 @@ describe('independence', () => {
     ['y[2 * i] = y[2 * i + 1];', 'independent'],
     ['for (let d = 0; d < n; d++) y[i * n + d] *= 2;', 'independent'],
     ['for (let d = 1; d < n; d++) y[d * n + i] += y[(d - 1) * n + i];', 'independent'],
+    ['const end = Math.min(i * n + n, 333); for (let d = i * n; d < end; d++) y[d] *= 2;', 'independent'],
+    ['const end = Math.min(i * n + n + 1, 333); for (let d = i * n; d < end; d++) y[d] *= 2;', 'unknown'],
     ['y[i] = y[i - 1] + 1;', 'collides'],
     ['y[0] += x[i];', 'collides'],
     ['y[0] = x[i];', 'collides'],
