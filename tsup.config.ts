@@ -1,14 +1,14 @@
 // Builds the package: ES modules and CommonJS for Node, ES modules for browsers, and one file of types.
 // MEMFERRY_OUT names another folder than dist, and MEMFERRY_TYPES=0 leaves out the types, which take longest.
 
-import { copyFileSync, existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { copyFileSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { defineConfig, type Options } from 'tsup';
 import { workerSource } from './execution/backends/threads/source.node.ts';
+import { pageSource } from './src/cli/page/source.node.ts';
 
 type Plugin = NonNullable<Options['esbuildPlugins']>[number];
 
 const OUT = process.env.MEMFERRY_OUT ?? 'dist';
-const CLI = 'src/cli/main.node.ts';
 
 /**
  * Naming these as entries puts each layer in a chunk of its own, and a bundler drops a chunk whole when nothing
@@ -17,18 +17,16 @@ const CLI = 'src/cli/main.node.ts';
  */
 const LAYERS = { memory: 'src/memory.ts', managed: 'src/managed.ts', everything: 'src/index.ts' };
 
-/** Spares a user from adding anything to `types` or `lib`. */
-const REFERENCES = '/// <reference types="@webgpu/types" />\n/// <reference lib="esnext.disposable" />\n';
+/** Spares a user from adding anything to `lib`. */
+const LIBRARIES = '/// <reference lib="dom" />\n/// <reference lib="esnext.disposable" />\n';
+/** For TypeScript 5 alone: later versions have WebGPU in `dom`, and would find everything declared twice. */
+const WEBGPU = '/// <reference types="@webgpu/types" />\n';
 
-/** The worker's program goes in as a string, which no bundler or minifier of the user's can lose or change. */
-const inlineWorker: Plugin = {
-  name: 'inline-worker',
-  setup(build) {
-    build.onLoad({ filter: /threads[\\/]source\.(node|web)\.ts$/ }, () => ({
-      contents: `export function workerSource() { return ${JSON.stringify(workerSource())}; }`,
-    }));
-  },
-};
+/** Replaces the modules whose paths match with one whose function gives the same text, made now. */
+function inline(filter: RegExp, source: () => string): Plugin {
+  const load = () => ({ contents: `export const ${source.name} = () => ${JSON.stringify(source())};` });
+  return { name: source.name, setup: (build) => build.onLoad({ filter }, load) };
+}
 
 const common: Options = {
   outDir: OUT,
@@ -36,7 +34,11 @@ const common: Options = {
   external: ['webgpu'],
   removeNodeProtocol: false,
   silent: true,
-  esbuildPlugins: [inlineWorker],
+  // These programs go in as strings, which no bundler or minifier of the user's can lose or change.
+  esbuildPlugins: [
+    inline(/threads[\\/]source\.(node|web)\.ts$/, workerSource),
+    inline(/page[\\/]source\.node\.ts$/, pageSource),
+  ],
 };
 
 function layered(outDir: string, entries: Record<string, string>): Options {
@@ -53,7 +55,7 @@ function layered(outDir: string, entries: Record<string, string>): Options {
 }
 
 const builds: Options[] = [
-  { ...layered(OUT, existsSync(CLI) ? { cli: CLI } : {}), platform: 'node' },
+  { ...layered(OUT, { cli: 'src/cli/main.node.ts' }), platform: 'node' },
   // With its dependencies inside, a page can import this build with no bundler and no import map.
   { ...layered(`${OUT}/browser`, {}), platform: 'browser', noExternal: ['acorn', 'eventemitter3'] },
   { ...common, entry: ['src/index.ts'], format: 'cjs', platform: 'node', shims: true },
@@ -68,13 +70,16 @@ if (process.env.MEMFERRY_TYPES !== '0') {
     ...common,
     entry: ['src/index.ts'],
     format: 'esm',
-    dts: { only: true, compilerOptions: { noCheck: true } },
+    dts: { only: true, compilerOptions: { noCheck: true, stripInternal: true } },
   });
   // tsup has no hook for after the types, and would check the whole project again for the second copy.
   process.once('exit', (code) => {
     if (code !== 0) return;
-    const types = REFERENCES + readFileSync(`${OUT}/index.d.ts`, 'utf8');
-    for (const name of ['index.d.ts', 'index.d.cts']) writeFileSync(`${OUT}/${name}`, types);
+    const types = LIBRARIES + readFileSync(`${OUT}/index.d.ts`, 'utf8');
+    for (const kind of ['', 'c']) {
+      writeFileSync(`${OUT}/typescript-5.d.${kind}ts`, `${WEBGPU}export * from './index.${kind}js';\n`);
+      writeFileSync(`${OUT}/index.d.${kind}ts`, types);
+    }
   });
 }
 

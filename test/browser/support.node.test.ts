@@ -52,6 +52,9 @@ function tooNew(text: string, browser: Name): string[] {
 /** What the code looks for before using, as the tests in a browser without them show. */
 const DETECTED = ['Symbol.dispose', 'Symbol.asyncDispose'];
 
+/** Only the names are the same: the code calls `resize` on its own arrays and `grow` on a Wasm memory. */
+const NAMESAKES = ['ArrayBuffer.resize', 'SharedArrayBuffer.grow'];
+
 const NEEDED = [
   'webassembly.fixed-width-SIMD',
   'webassembly.threads-and-atomics',
@@ -80,7 +83,7 @@ test('the scan finds what it is meant to', () => {
 
 describe.each(Object.entries(OLDEST) as [Name, number][])('%s %s', (browser, version) => {
   test('has every part of the standard library that the code does not look for first', () => {
-    expect(tooNew(code, browser).filter((name) => !DETECTED.includes(name))).toEqual([]);
+    expect(tooNew(code, browser).filter((name) => ![...DETECTED, ...NAMESAKES].includes(name))).toEqual([]);
   });
 
   test('has the platform features that the back ends rest on', () => {

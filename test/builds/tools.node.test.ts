@@ -41,7 +41,13 @@ const vite: Tool = async (folder) => {
 
 const webpack: Tool = async (folder) => {
   const entry = await bundle(folder, { external: ['memferry'] });
-  const config = { mode: 'production', target: 'node20', context: folder, entry, output: { filename: 'out.cjs' } };
+  const config = {
+    mode: 'production',
+    target: 'node20',
+    context: folder,
+    entry,
+    output: { path: join(folder, 'dist'), filename: 'out.cjs' },
+  };
   const { errors, warnings } = await new Promise<{ errors: unknown[]; warnings: unknown[] }>((resolve, reject) =>
     requireTool('webpack')(config, (error: unknown, stats: { toJson(preset: string): never }) =>
       error ? reject(error) : resolve(stats.toJson('errors-warnings')),
@@ -137,6 +143,6 @@ test('a body that is bound, native or lowered beyond recognition is a KernelErro
   expect(JSON.parse(await node(['refused.js'], folder))).toEqual([
     expect.stringMatching(/^KernelError: .*bound or native/),
     expect.stringMatching(/^KernelError: .*bound or native/),
-    expect.stringMatching(/^KernelError: .*_toConsumableArray.*target/s),
+    expect.stringMatching(/^KernelError: .*_createClass.*target/s),
   ]);
 });

@@ -35,7 +35,7 @@ describe.each([
 
 describe('a browser bundle', () => {
   /** Text from the parser, the Wasm compiler, the WGSL compiler, the worker and the managed arrays. */
-  const MARKS = ['Unexpected token', 'WebAssembly.Module(', '@workgroup_size', 'partials', 'lastTouched'];
+  const MARKS = ['Unexpected token', 'WebAssembly.Module(', 'workgroupBarrier', 'partials', 'lastTouched'];
 
   test('of the allocators alone has no parser, compiler, worker or managed array', async () => {
     const [alone, everything] = [await measure(IMPORTS.allocators, bare), await measure(IMPORTS.everything, bare)];

@@ -40,6 +40,10 @@ test('importing starts no worker, device or Wasm memory, and adds no global', as
   });
 });
 
+test('the memferry command is installed', async () => {
+  expect(await run(join(bare, 'node_modules/.bin/memferry'), ['--help'], bare)).toMatch(/report.*replay.*doctor/s);
+});
+
 test('threads work under flags that a worker must not inherit', async () => {
   const output = await node(['--input-type=module', '-e', "import './import.mjs'"], bare);
   expect(JSON.parse(output)).toEqual(WITHOUT_GPU);
