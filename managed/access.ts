@@ -11,6 +11,7 @@ import { andThen, markArrived, transfer } from './movement.ts';
 import type { Target } from './needs.ts';
 import { RangeSet } from './range-set.ts';
 import { type Anchor, Region } from './region.ts';
+import { hostCopyOf } from './seals.ts';
 import type { Storage } from './storage.ts';
 
 /** Keeps an array from being reclaimed while the user holds memory that it handed out. */
@@ -107,7 +108,8 @@ export function touch(region: Region): void | Promise<void> {
   const { storage } = region;
   const touched = () => {
     storage.check();
-    const copy = storage.home ?? storage.copyIn('host');
+    const copy = hostCopyOf(storage);
+    if (copy !== undefined) copy.seal = undefined;
     if (region.length === 0 || copy?.fits(region.begin, region.end)) return copy;
     throw new InvalidAllocationError(
       `touch() says that the host copy of ${storage.name} was changed, but it has none: it was never read there, or has since been evicted or resized. Change what write() returns instead.`,

@@ -5,6 +5,7 @@ import type { SpaceName, Span } from '../resources/memory.ts';
 import type { Allocation } from '../strategies/allocation.ts';
 import { arrayAt, type TypedArray, type TypedArrayConstructor } from './element-types.ts';
 import { RangeSet } from './range-set.ts';
+import type { Seal } from './seals.ts';
 
 /**
  * Memory for the array's bytes [begin, end): all of them, unless the array is too large for the space or
@@ -26,6 +27,8 @@ export class Copy {
   lent: 'read' | 'write' | undefined;
   /** After a resize: to be replaced by memory of the right size. */
   outgrown = false;
+  /** In debug mode, what its bytes were when another space last agreed with them. */
+  seal: Seal | undefined;
 
   constructor(span: Span, allocation: Allocation | undefined, begin: number, end: number) {
     this.space = span.memory.space;

@@ -30,6 +30,7 @@ export function fetch(storage: Storage, target: Copy, wanted: RangeSet): Promise
   gaps.takeCommon(target.valid);
   if (gaps.count === 0) return undefined;
   storage.version++;
+  target.seal = undefined;
   for (const [begin, end] of gaps.takeCommon(storage.zeros)) {
     const done = storage.residency.runtime.transfers.fill(target.span, begin - target.begin, end - begin, 0);
     markArrived(storage, target, begin, end, done);

@@ -2,7 +2,7 @@
 
 import { formatBytes, formatTable } from '../resources/format.ts';
 import type { SpaceName, Span } from '../resources/memory.ts';
-import type { Runtime } from '../strategies/runtime.ts';
+import type { Holding, Runtime } from '../strategies/runtime.ts';
 import { Acquisition } from './acquisition.ts';
 import type { Copy } from './copy.ts';
 import { exposedOver, lanesOver } from './exposures.ts';
@@ -13,6 +13,7 @@ import { isInside, needsOf, type Target } from './needs.ts';
 import { Order } from './order.ts';
 import { type Anchor, type Operand, Region } from './region.ts';
 import { Room } from './room.ts';
+import { withSeals } from './seals.ts';
 import { MAX_RANGES, type Storage, type TransferTotal } from './storage.ts';
 import { Ticket } from './ticket.ts';
 import { reconcile, twinsOf } from './twins.ts';
@@ -26,6 +27,8 @@ export interface ArraySnapshot {
   readonly bytes: number;
   readonly validIn: readonly SpaceName[];
   readonly lastTouched: SpaceName | undefined;
+  /** The file, line and column that made it, in debug mode. */
+  readonly site: string | undefined;
   /** Its memory in each space, how much of that is current, and in how many separate ranges. */
   readonly copies: readonly {
     readonly space: SpaceName;
@@ -57,6 +60,7 @@ export class Residency {
   /** Keeps a new array until it is discarded, or until nothing refers to `anchor`. */
   adopt(storage: Storage, anchor: Anchor): void {
     this.#storages.add(storage);
+    if (!storage.options.internal) storage.site = this.runtime.debugging?.site();
     this.#dropped.register(anchor, storage, storage);
   }
 
@@ -64,6 +68,7 @@ export class Residency {
   discard(storage: Storage): void {
     if (!this.#storages.has(storage)) return;
     this.#dropped.unregister(storage);
+    storage.discarded = true;
     const destroy = (): Promise<void> | undefined => {
       if (storage.busy !== undefined) return storage.busy.then(destroy);
       for (const copy of storage.copies) storage.drop(copy);
@@ -89,7 +94,15 @@ export class Residency {
    * for a download, a new GPU buffer or room, and if it fails no array's values have changed.
    */
   acquire(target: Target, operands: readonly Operand[], footprints: readonly Footprint[]): Lease | Promise<Lease> {
+    if (this.runtime.debugging !== undefined) return this.#acquireSealed(target, operands, footprints);
     return this.#inPlace(target, operands, footprints) ?? this.#bring(target, operands, footprints);
+  }
+
+  #acquireSealed(target: Target, operands: readonly Operand[], footprints: readonly Footprint[]) {
+    return withSeals(
+      operands,
+      () => this.#inPlace(target, operands, footprints) ?? this.#bring(target, operands, footprints),
+    );
   }
 
   #bring(target: Target, operands: readonly Operand[], footprints: readonly Footprint[]): Lease | Promise<Lease> {
@@ -124,6 +137,7 @@ export class Residency {
       bytes: storage.bytes,
       validIn: storage.spacesHolding(0, storage.bytes),
       lastTouched: storage.lastTouched,
+      site: storage.site,
       copies: storage.copies.map(({ space, span, valid, allocation }) => ({
         space,
         bytes: span.bytes,
@@ -134,6 +148,17 @@ export class Residency {
       transfers: storage.transfers.map((total) => ({ ...total })),
     }));
     return { arrays };
+  }
+
+  holdings(): Holding[] {
+    return [...this.#storages].map(({ id, options, bytes, site, discarded, copies }) => ({
+      id,
+      label: options.label,
+      bytes,
+      site,
+      isUsers: !options.internal && !discarded,
+      allocations: copies.flatMap(({ allocation }) => allocation ?? []),
+    }));
   }
 
   report(): string {

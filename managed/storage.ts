@@ -4,6 +4,7 @@ import { DeviceLostError, InvalidAllocationError, MemferryError } from '../resou
 import { describeValue } from '../resources/format.ts';
 import type { SpaceName } from '../resources/memory.ts';
 import type { Allocator } from '../strategies/allocator.ts';
+import { noteMove } from './bouncing.ts';
 import type { Copy } from './copy.ts';
 import type { TypedArray, TypedArrayConstructor } from './element-types.ts';
 import { conceal } from './exposures.ts';
@@ -41,6 +42,10 @@ export class Storage {
   readonly residency: Residency;
   readonly type: TypedArrayConstructor;
   readonly options: StorageOptions;
+  /** From the same series as allocations' ids, so that a checkpoint orders both. */
+  readonly id: number;
+  /** In debug mode, the file, line and column that made the array. */
+  site: string | undefined;
   bytes: number;
   lane = new Lane();
   /** At most one for each space. */
@@ -60,6 +65,11 @@ export class Storage {
   /** Single elements sent to the GPU since work last used the array. */
   pokes = 0;
   readonly transfers: TransferTotal[] = [];
+  /** Where the last transfer went, and how many transfers have left such a place again. */
+  arrivedIn: SpaceName | undefined;
+  hops = 0;
+  /** Freed, and kept only for the work already called on it. */
+  discarded = false;
   #lossCause: Error | undefined;
 
   constructor(residency: Residency, type: TypedArrayConstructor, bytes: number, options: StorageOptions) {
@@ -67,6 +77,7 @@ export class Storage {
     this.type = type;
     this.bytes = bytes;
     this.options = options;
+    this.id = residency.runtime.nextId++;
   }
 
   /** The array, for a message. */
@@ -139,6 +150,7 @@ export class Storage {
     const { copies } = this;
     for (let at = 0; at < copies.length; at++) if (copies[at] !== copy) copies[at].valid.remove(begin, end);
     copy.valid.add(begin, end);
+    copy.seal = undefined;
     this.zeros.remove(begin, end);
     this.lastTouched = copy.space;
     this.version++;
@@ -222,5 +234,6 @@ export class Storage {
       total.count++;
       total.bytes += bytes;
     }
+    noteMove(this, from, to, bytes);
   }
 }

@@ -55,6 +55,14 @@ export class View<T extends TypedArray = TypedArray, Rank extends number = numbe
     Object.freeze(this);
   }
 
+  /** @internal For `console.log` in Node. */
+  [Symbol.for('nodejs.util.inspect.custom')](_depth: number, _options: object, inspect: (value: unknown) => string) {
+    const { array, extents, offsets, type } = this;
+    const origin = offsets.some((offset) => offset !== 0) ? ` from [${offsets.join(', ')}]` : '';
+    const data = array instanceof ManagedArray ? inspect(array) : `${type.name}(${array.length})`;
+    return `View [${extents.join(', ')}]${origin} of ${data}`;
+  }
+
   /** The position in `array` of the element at these indices. */
   indexOf(...indices: Indices<Rank>): number {
     return checkedPosition(this.#addressing, indices, nameOf(this));

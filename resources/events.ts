@@ -29,6 +29,8 @@ export interface LaunchEvent {
   /** The same in the launch's `complete` event. */
   readonly id: number;
   readonly label: string | undefined;
+  /** The label, or else the body's name or the start of its source. */
+  readonly name: string;
   readonly backend: string;
   readonly iterations: number;
 }
@@ -76,11 +78,21 @@ export interface ManagerEvents {
 
 type Name = keyof ManagerEvents;
 
+/** Hears every event without counting as a listener, though `allocate` and `deallocate` only if a listener does. It must not throw. */
+export type Tap = (...event: { [K in Name]: [name: K, event: ManagerEvents[K]] }[Name]) => void;
+
+/** Labels and kernels made on the fly must not bring warnings for ever. */
+const MAX_WARNED = 100;
+
 /** A manager's events. Emitting never throws, so a listener cannot leave bookkeeping half done. */
 export class Events {
   /** Whether anyone listens to `allocate` or `deallocate`. Quicker than `has`, for the allocators' hot path. */
   allocationsHeard = false;
+  /** The levels of warning that are printed when nobody listens. */
+  printed: readonly string[] = ['error', 'warn'];
   readonly #emitter = new EventEmitter();
+  readonly #taps = new Set<Tap>();
+  readonly #warned = new Map<string, Set<string>>();
   readonly #heard: Record<Name, boolean> = {
     allocate: false,
     deallocate: false,
@@ -96,6 +108,17 @@ export class Events {
   /** Whether anyone listens: ask before building an event on a hot path. */
   has(name: Name): boolean {
     return this.#heard[name];
+  }
+
+  /** Whether the user listens, which a tap does not count for. */
+  hasListener(name: Name): boolean {
+    return this.#emitter.listenerCount(name) > 0;
+  }
+
+  /** Adds or removes a tap. */
+  tap(tap: Tap, on: boolean): void {
+    this.#taps[on ? 'add' : 'delete'](tap);
+    for (const name in this.#heard) this.#recount(name as Name);
   }
 
   on<K extends Name>(name: K, listener: (event: ManagerEvents[K]) => void): void {
@@ -115,6 +138,7 @@ export class Events {
 
   emit<K extends Name>(name: K, event: ManagerEvents[K]): void {
     if (!this.#heard[name]) return;
+    for (const tap of this.#taps) (tap as (name: K, event: ManagerEvents[K]) => void)(name, event);
     for (const listener of this.#emitter.listeners(name)) {
       try {
         listener(event);
@@ -127,13 +151,21 @@ export class Events {
   }
 
   /** Emits a warning, or prints it if nobody listens. */
-  warn(code: string, message: string): void {
-    if (this.#heard.warning) this.emit('warning', { code, message });
-    else console.warn(`memferry: ${message}`);
+  warn(code: string, message: string, level: 'warn' | 'error' = 'warn'): void {
+    if (!this.hasListener('warning') && this.printed.includes(level)) console.warn(`memferry: ${message}`);
+    this.emit('warning', { code, message });
+  }
+
+  /** Like `warn`, but only the first time for each code and subject. */
+  warnOnce(code: string, subject: string, message: string, level?: 'error'): void {
+    const subjects = this.#warned.get(code) ?? new Set();
+    if (subjects.has(subject) || subjects.size >= MAX_WARNED) return;
+    this.#warned.set(code, subjects.add(subject));
+    this.warn(code, message, level);
   }
 
   #recount(name: Name): void {
-    this.#heard[name] = this.#emitter.listenerCount(name) > 0;
+    this.#heard[name] = this.hasListener(name) || (this.#taps.size > 0 && !name.endsWith('allocate'));
     this.allocationsHeard = this.#heard.allocate || this.#heard.deallocate;
   }
 }

@@ -43,6 +43,8 @@ export class SharedSpace implements Space, SharedMemory {
   /** The last page stays out of use, so that the end of any range is a 32-bit address. */
   readonly maxBytes = (MAX_PAGES - 1) * PAGE - 2 * MARGIN;
   readonly zeroed = false;
+  /** Hears of each reserved range before it is used. */
+  onReserve: ((span: Span) => void) | undefined;
   readonly #budget: number | undefined;
   readonly #buffers = new WeakSet<ArrayBufferLike>();
   #ranges: FreeRanges | undefined;
@@ -130,7 +132,10 @@ export class SharedSpace implements Space, SharedMemory {
   /** Memory for the library's own use, outside statistics, budgets and leak reports. It is not zeroed. */
   reserve(bytes: number, alignment = 16): Span {
     const span = this.allocate(bytes, Math.max(alignment, 16));
-    if (typeof span !== 'string') return span;
+    if (typeof span !== 'string') {
+      this.onReserve?.(span);
+      return span;
+    }
     throw new OutOfMemoryError(
       `Cannot reserve ${exactBytes(bytes)} of working memory: ${span}. Free or release some shared memory.`,
       { space: 'shared', requested: bytes },

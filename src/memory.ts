@@ -24,5 +24,7 @@ export { sizeLimit } from '../strategies/size-limit.ts';
 export { slotPool } from '../strategies/slot-pool.ts';
 export type { AllocatorStats } from '../strategies/statistics.ts';
 export type { Heap, MemoryRange, Strategy, StrategyParent } from '../strategies/strategy.ts';
+export type { Checkpoint, Leak } from './diagnostics/live.ts';
 export { ResourceManager } from './resource-manager.ts';
 export type { Snapshot } from './snapshot.ts';
+export type { Trace, TraceOptions } from './trace/trace.ts';

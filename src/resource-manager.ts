@@ -1,5 +1,6 @@
 // The public face of a Runtime: allocators, copies, introspection and events.
 
+import { applyEnvironment } from '#platform/src/diagnostics/environment';
 import { checkLabel, checkOptions } from '../resources/checks.ts';
 import type { ManagerEvents } from '../resources/events.ts';
 import { describeValue } from '../resources/format.ts';
@@ -11,8 +12,11 @@ import type { CopyOptions, FillOptions } from '../strategies/operations.ts';
 import { isArrayBuffer, isGpuBuffer } from '../strategies/registered.ts';
 import { type ManagerOptions, Runtime } from '../strategies/runtime.ts';
 import type { Strategy } from '../strategies/strategy.ts';
+import { DebugMode } from './diagnostics/debug-mode.ts';
+import { type Checkpoint, checkpoint } from './diagnostics/live.ts';
 import { writeReport } from './report.ts';
 import { type Snapshot, takeSnapshot } from './snapshot.ts';
+import { mark, startTrace, type Trace, type TraceOptions } from './trace/trace.ts';
 
 /** `Symbol.asyncDispose`, or the key that compilers use for `await using` where the engine has none. */
 const ASYNC_DISPOSE: typeof Symbol.asyncDispose =
@@ -26,7 +30,10 @@ export class ResourceManager {
 
   /** A manager of its own, apart from the default. Nothing is started until it is used. */
   constructor(options?: ManagerOptions) {
-    this.#runtime = new Runtime(options);
+    const runtime = new Runtime(options);
+    this.#runtime = runtime;
+    if (runtime.options.debug) runtime.debugging = new DebugMode(runtime);
+    applyEnvironment(runtime);
   }
 
   /** The default manager, which managed arrays and launches use unless given another. A new one follows `dispose`. */
@@ -133,7 +140,7 @@ export class ResourceManager {
     return this.#runtime.synchronize();
   }
 
-  /** The spaces, allocators, managed arrays and transfers, as plain data. */
+  /** The spaces, allocators, live allocations, managed arrays, transfers and kernels, as plain data. */
   snapshot(): Snapshot {
     return takeSnapshot(this.#runtime);
   }
@@ -141,6 +148,21 @@ export class ResourceManager {
   /** The snapshot as tables for a person. */
   report(): string {
     return writeReport(this.#runtime);
+  }
+
+  /** Remembers this moment, so that `leaks()` can list what has been made since and is still live. */
+  checkpoint(): Checkpoint {
+    return checkpoint(this.#open());
+  }
+
+  /** Records allocations, transfers, launches and marks as JSON Lines, for the `memferry` command. */
+  startTrace(options: TraceOptions = {}): Trace {
+    return startTrace(this.#open(), options);
+  }
+
+  /** Names this moment in every trace that is being recorded, such as that of `MEMFERRY_TRACE`. */
+  mark(label: string): void {
+    mark(this.#runtime.observers, label);
   }
 
   /** Adds a listener. It is called synchronously, and what it throws becomes a `warning`. */
@@ -164,6 +186,11 @@ export class ResourceManager {
   /** Disposes of it at the end of an `await using` block. */
   [ASYNC_DISPOSE](): Promise<void> {
     return this.dispose();
+  }
+
+  /** @internal For `console.log` in Node. */
+  [Symbol.for('nodejs.util.inspect.custom')](): string {
+    return `ResourceManager${this.#runtime.disposed ? ' (disposed of)' : `\n${this.report()}`}`;
   }
 
   #open(): Runtime {

@@ -6,6 +6,7 @@ import type { TransferTotal } from '../resources/transfers.ts';
 import type { Allocator } from '../strategies/allocator.ts';
 import type { Runtime } from '../strategies/runtime.ts';
 import type { AllocatorStats } from '../strategies/statistics.ts';
+import { type AllocationGroup, groupAllocations } from './diagnostics/live.ts';
 
 /** One allocator in a snapshot. */
 export interface AllocatorSnapshot extends AllocatorStats {
@@ -40,6 +41,8 @@ export interface Snapshot {
   readonly spaces: SpaceSnapshot[];
   /** Each parent comes just before the allocators stacked on it. */
   readonly allocators: AllocatorSnapshot[];
+  /** The live allocations, grouped by label, call site and allocator, largest first. */
+  readonly allocations: AllocationGroup[];
   readonly arrays: ArraySnapshot[];
   readonly kernels: KernelSnapshot[];
   /** One entry for each direction in which data has moved. Copies within a space are not transfers. */
@@ -71,6 +74,7 @@ export function takeSnapshot(runtime: Runtime): Snapshot {
     allocators: [...resources, ...runtime.registered.allocators()]
       .flatMap((root) => root.family())
       .map(describeAllocator),
+    allocations: groupAllocations(runtime),
     arrays: [],
     kernels: [],
     transfers: runtime.transfers.totals(),

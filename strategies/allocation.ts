@@ -200,7 +200,8 @@ export class Allocation {
   /** @internal */
   stale(verb: string): InvalidAllocationError {
     const advice = this.ending?.includes('replaced') ? 'Use the allocation that the call gives' : 'Drop the handle';
-    return new InvalidAllocationError(`Cannot ${verb} the ${this}: it ${this.ending}. ${advice}.`);
+    const history = this.allocator.registry.debugging?.history(this) ?? '';
+    return new InvalidAllocationError(`Cannot ${verb} the ${this}: it ${this.ending}. ${advice}.${history}`);
   }
 
   /** @internal Keeps the range from being reused, even if the allocation is freed, until `unpin`. */
@@ -210,6 +211,8 @@ export class Allocation {
 
   /** @internal */
   unpin(): void {
-    if (--this.pins === 0 && this.slot < 0) this.tenancy.giveBack(this);
+    if (--this.pins > 0 || this.slot >= 0) return;
+    for (const observer of this.allocator.registry.observers) observer.unpinned?.(this);
+    this.tenancy.giveBack(this);
   }
 }

@@ -8,7 +8,7 @@ import type { HostMemory, Space, SpaceName, TypedArray, TypedArrayConstructor } 
 import { type AllocateOptions, Allocation, type Ending, elementBytes, noViews } from './allocation.ts';
 import { LiveSet } from './live-set.ts';
 import { badRange, cannotDestroy, cannotFree } from './misuse.ts';
-import type { AllocatorObserver, Registry } from './registry.ts';
+import type { AllocatorCall, Registry } from './registry.ts';
 import { Stamp } from './stamp.ts';
 import type { AllocatorStats } from './statistics.ts';
 import { checkUsage, type Heap, type MemoryRange, type Strategy } from './strategy.ts';
@@ -310,7 +310,7 @@ export class Allocator {
     const heap = this.#heap;
     registry.refusal = undefined;
     const range = heap.allocate(bytes, alignment);
-    if (!range) return undefined;
+    if (!range) return holder ? undefined : registry.refused(this, bytes, alignment);
     if ((range.offset & (alignment - 1)) !== 0 || !(range.bytes >= bytes)) {
       heap.free(range);
       throw badRange(this, range, bytes, alignment);
@@ -373,9 +373,9 @@ export class Allocator {
     this.#tenancy = new Tenancy(this);
   }
 
-  #tell(call: Parameters<NonNullable<AllocatorObserver['called']>>[1]): void {
+  #tell(call: AllocatorCall): void {
     this.assertUsable();
     if (this.#parked !== undefined) this.#unpark();
-    for (const observer of this.registry.observers) observer.called?.(this, call);
+    this.registry.called(this, call);
   }
 }

@@ -131,7 +131,9 @@ export class DynamicHeap implements Heap {
       releasableSize: idleBytes,
       releasableBlocks: idleArenas,
     };
-    if (this.#shouldCoalesce?.(state) ?? true) this.coalesce();
+    if (!(this.#shouldCoalesce?.(state) ?? true)) return;
+    this.#parent.coalescing?.();
+    this.coalesce();
   }
 
   #couldGet(size: number): boolean {

@@ -138,7 +138,12 @@ class FixedHeap implements Heap {
       );
     }
     const index = 31 - Math.clz32(alignment);
-    this.#lists[index] ??= new Slabs(this.#parent, roundUp(this.maxBytes, alignment), alignment, this.#objectsPerBlock);
+    this.#lists[index] ??= new Slabs(
+      this.#parent,
+      roundUp(this.maxBytes + (this.#parent.padding ?? 0), alignment),
+      alignment,
+      this.#objectsPerBlock,
+    );
     const list = this.#lists[index];
     return list.take() ?? this.#releaseAndTake(list);
   }

@@ -22,8 +22,27 @@ export interface AllocatorObserver {
   freed?(allocation: Allocation): void;
   /** In place. For a user's allocation `after` is a new handle; for a block it is the same one. */
   resized?(before: Allocation, after: Allocation, oldBytes: number): void;
+  /** The range of an allocation that was freed while pinned is about to go back. */
+  unpinned?(allocation: Allocation): void;
+  /** A user's request was refused, which may have made pools give blocks back. */
+  refused?(allocator: Allocator, bytes: number, alignment: number): void;
   /** `create` is seen once the allocator exists, the others before their effects. */
-  called?(allocator: Allocator, call: 'create' | 'release' | 'coalesce' | 'reset' | 'destroy' | 'deviceLost'): void;
+  called?(allocator: Allocator, call: AllocatorCall): void;
+  /** The manager has reported its leaks, and is about to free them. */
+  disposing?(): void;
+}
+
+/** `heuristic`: a pool's own rule chose to coalesce. `fail`: the GPU had no memory for a buffer that it promised. */
+export type AllocatorCall =
+  'create' | 'release' | 'coalesce' | 'reset' | 'destroy' | 'deviceLost' | 'heuristic' | 'fail';
+
+/** What debug mode knows of the user's calls. A site is a file, line and column. */
+export interface Debugging {
+  /** Of the call in progress. */
+  site(): string | undefined;
+  siteOf(allocation: Allocation): string | undefined;
+  /** The stacks of its allocation and its free, as lines to add to a message. */
+  history(allocation: Allocation): string;
 }
 
 /** Why a request was refused, by the allocator that refused it. */
@@ -39,7 +58,10 @@ export class Registry {
   readonly transfers = new Transfers(this.events);
   /** By name, parents before their children. */
   readonly allocators = new Map<string, Allocator>();
-  readonly observers: AllocatorObserver[] = [];
+  observers: AllocatorObserver[] = [];
+  /** Whether heaps leave room for guard bytes. It is set before the first allocator is made. */
+  guards = false;
+  debugging: Debugging | undefined;
   refusal: Refusal | undefined;
   nextId = 1;
   disposed = false;
@@ -57,6 +79,17 @@ export class Registry {
   allocated(allocation: Allocation): void {
     for (const observer of this.observers) observer.allocated?.(allocation);
     if (!allocation.holder) this.events.emit('allocate', allocation.toJSON());
+  }
+
+  /** Tells observers of a call on an allocator. */
+  called(allocator: Allocator, call: AllocatorCall): void {
+    for (const observer of this.observers) observer.called?.(allocator, call);
+  }
+
+  /** Tells observers that a user's request was refused. */
+  refused(allocator: Allocator, bytes: number, alignment: number): undefined {
+    for (const observer of this.observers) observer.refused?.(allocator, bytes, alignment);
+    return undefined;
   }
 
   /** Tells observers and listeners of a resize in place. */

@@ -18,6 +18,9 @@ import type { Strategy } from './strategy.ts';
 
 const SPACES: readonly SpaceName[] = ['host', 'shared', 'gpu', 'file'];
 
+/** How many leaks the warning at `dispose` names. */
+const LEAKS_LISTED = 10;
+
 /** Options of a `ResourceManager`. */
 export interface ManagerOptions {
   /** Turns on the slower checks. The default is whether `MEMFERRY_DEBUG` is `1`. */
@@ -42,6 +45,20 @@ export interface Part {
   reclaim?(space: SpaceName, bytes: number): boolean;
   /** The part's unfinished work that must come before a read or write of `span`. */
   pendingOn?(span: Span, writes: boolean): Promise<unknown> | undefined;
+  /** What it holds allocations for, so that reports name the thing and not its parts. */
+  holdings?(): Holding[];
+}
+
+/** A managed array, as the owner of allocations. */
+export interface Holding {
+  /** From `nextId`. */
+  readonly id: number;
+  readonly label: string | undefined;
+  readonly bytes: number;
+  readonly site: string | undefined;
+  /** False if it is memferry's own, or is only waiting for work to end before it goes. */
+  readonly isUsers: boolean;
+  readonly allocations: readonly Allocation[];
 }
 
 type PartClass<T> = new (runtime: Runtime) => T;
@@ -76,10 +93,13 @@ export class Runtime extends Registry {
   constructor(options: ManagerOptions = {}) {
     super();
     this.options = checkManagerOptions(options);
+    this.guards = this.options.debug;
     const onGpu = () => this.allocators.get('gpu')?.family() ?? [];
     this.shared = new SharedSpace(this.options.budgets.shared);
     this.gpu = new GpuContext(() => {
-      for (const allocator of onGpu().reverse()) allocator.discardFailed();
+      const allocators = onGpu();
+      if (allocators[0]) this.called(allocators[0], 'fail');
+      for (const allocator of allocators.reverse()) allocator.discardFailed();
     });
     this.gpu.onLost((_session, event) => {
       for (const allocator of onGpu()) allocator.abandon();
@@ -217,6 +237,7 @@ export class Runtime extends Registry {
     this.disposed = true;
     const allocators = [...this.allocators.values()];
     this.#reportLeaks(allocators.flatMap((allocator) => allocator.allocations()));
+    for (const observer of this.observers) observer.disposing?.();
     for (const allocator of [...allocators.reverse(), ...this.registered.allocators()]) {
       allocator.close('was freed by dispose()');
     }
@@ -228,9 +249,14 @@ export class Runtime extends Registry {
 
   #reportLeaks(leaks: readonly Allocation[]): void {
     for (const leak of leaks) this.events.emit('leak', leak.toJSON());
-    if (leaks.length === 0 || !this.options.debug || this.events.has('leak')) return;
+    if (leaks.length === 0 || !this.options.debug || this.events.hasListener('leak')) return;
     const bytes = formatBytes(leaks.reduce((sum, leak) => sum + leak.bytes, 0));
-    this.events.warn('LEAK', `Never freed: ${leaks.length} allocations of ${bytes} in all, first the ${leaks[0]}.`);
+    const largest = leaks.toSorted((a, b) => b.bytes - a.bytes).slice(0, LEAKS_LISTED);
+    const lines = largest.map((leak) => [`\n  the ${leak}`, this.debugging?.siteOf(leak) ?? []].flat().join(' at '));
+    this.events.warn(
+      'LEAK',
+      `Never freed: ${leaks.length} allocations of ${bytes} in all. The largest:${lines.join('')}`,
+    );
   }
 
   #addResource(space: Space): void {

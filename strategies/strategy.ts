@@ -30,6 +30,10 @@ export interface StrategyParent {
   room(freed?: number): number;
   /** Records why you refuse a request, for the `OutOfMemoryError`. Use it as `return parent.refuse('…')`. */
   refuse(reason: string, limit?: number): undefined;
+  /** @internal What debug mode needs beyond each request, for guard bytes. */
+  readonly padding?: number;
+  /** @internal Tells traces what a user's `coalesce` function said, which a replay cannot ask it. */
+  coalescing?(): void;
 }
 
 /** The memory that a heap holds and has not handed out. */

@@ -7,6 +7,7 @@ import { describeValue } from '../resources/format.ts';
 import type { SpaceName, Span } from '../resources/memory.ts';
 import type { Allocation } from './allocation.ts';
 import type { Allocator } from './allocator.ts';
+import { guard, paddingOf } from './guarded.ts';
 import type { Heap, MemoryRange, StrategyParent } from './strategy.ts';
 
 const hasFailed = (range: MemoryRange): boolean => (range as Span).memory.failure !== undefined;
@@ -16,6 +17,7 @@ export class Tenancy implements StrategyParent {
   readonly allocator: Allocator;
   readonly space: SpaceName;
   readonly alignment: number;
+  readonly padding: number;
   readonly heap: Heap;
   /** The bytes held from the parent. */
   held = 0;
@@ -30,11 +32,13 @@ export class Tenancy implements StrategyParent {
     this.space = allocator.space;
     this.alignment = allocator.resource.alignment;
     this.usage = allocator.usage;
+    this.padding = paddingOf(allocator);
     this.heap = allocator.strategy.create(this);
     if (typeof this.heap?.allocate !== 'function' || typeof this.heap.free !== 'function') {
       this.close();
       throw new TypeError(`The strategy ${describeValue(allocator.strategy.name)} must create { allocate, free }.`);
     }
+    if (this.padding > 0) guard(this.heap, allocator);
   }
 
   get closed(): boolean {
@@ -89,6 +93,10 @@ export class Tenancy implements StrategyParent {
   refuse(reason: string, limit?: number): undefined {
     this.allocator.registry.refusal = { allocator: this.allocator, reason, limit };
     return undefined;
+  }
+
+  coalescing(): void {
+    this.allocator.registry.called(this.allocator, 'heuristic');
   }
 
   /** Returns a dead allocation's range to the heap. */

@@ -1,0 +1,79 @@
+// What is live: grouped for a snapshot, and listed since a checkpoint.
+
+import type { SpaceName } from '../../resources/memory.ts';
+import type { Allocation } from '../../strategies/allocation.ts';
+import type { Runtime } from '../../strategies/runtime.ts';
+
+/** The live allocations that have one label, call site and allocator. Pools' own blocks are not among them. */
+export interface AllocationGroup {
+  readonly label: string | null;
+  /** The file, line and column that made them. Null outside debug mode. */
+  readonly site: string | null;
+  readonly allocator: string;
+  readonly space: SpaceName;
+  count: number;
+  bytes: number;
+}
+
+/** An allocation or a managed array that is still live. */
+export interface Leak {
+  readonly kind: 'allocation' | 'array';
+  readonly label: string | undefined;
+  readonly bytes: number;
+  /** Undefined for a managed array, which may have a copy in each space. So is `space`. */
+  readonly allocator: string | undefined;
+  readonly space: SpaceName | undefined;
+  /** The file, line and column that made it, in debug mode. */
+  readonly site: string | undefined;
+}
+
+/** A moment to compare with. */
+export interface Checkpoint {
+  /** The allocations and managed arrays made since, and not yet freed, oldest first. */
+  leaks(): Leak[];
+}
+
+function holdingsOf(runtime: Runtime) {
+  const holdings = [...runtime.parts.values()].flatMap((part) => part.holdings?.() ?? []);
+  const owners = new Map(holdings.flatMap((holding) => holding.allocations.map((held) => [held, holding] as const)));
+  const allocations: Allocation[] = [...runtime.allocators.values()].flatMap((allocator) => allocator.allocations());
+  return { holdings, owners, allocations };
+}
+
+/** Largest first. A managed array's copies count at the site that made the array. */
+export function groupAllocations(runtime: Runtime): AllocationGroup[] {
+  const { owners, allocations } = holdingsOf(runtime);
+  const groups = new Map<string, AllocationGroup>();
+  for (const allocation of allocations) {
+    const { label = null, allocator, space, bytes } = allocation;
+    const site = owners.get(allocation)?.site ?? runtime.debugging?.siteOf(allocation) ?? null;
+    const key = JSON.stringify([label, site, allocator.name]);
+    const group = groups.get(key) ?? { label, site, allocator: allocator.name, space, count: 0, bytes: 0 };
+    groups.set(key, group);
+    group.count++;
+    group.bytes += bytes;
+  }
+  return [...groups.values()].sort((a, b) => b.bytes - a.bytes);
+}
+
+/** Ids only grow, so a checkpoint is one number and costs nothing until it is asked. */
+export function checkpoint(runtime: Runtime): Checkpoint {
+  const first = runtime.nextId;
+  return {
+    leaks() {
+      // Afterwards nothing is live, and a test would pass whatever had leaked.
+      runtime.assertOpen();
+      const { holdings, owners, allocations } = holdingsOf(runtime);
+      return [...holdings.filter(({ isUsers }) => isUsers), ...allocations.filter((held) => !owners.has(held))]
+        .filter(({ id }) => id >= first)
+        .sort((a, b) => a.id - b.id)
+        .map((live): Leak => {
+          const { label, bytes } = live;
+          if ('isUsers' in live)
+            return { kind: 'array', label, bytes, allocator: undefined, space: undefined, site: live.site };
+          const site = runtime.debugging?.siteOf(live);
+          return { kind: 'allocation', label, bytes, allocator: live.allocator.name, space: live.space, site };
+        });
+    },
+  };
+}

@@ -1,0 +1,137 @@
+// The records of a trace file. docs/trace-format.md is the same thing for people who write their own tools.
+
+import type { SpaceName } from '../../resources/memory.ts';
+import type { AllocatorStats } from '../../strategies/statistics.ts';
+
+/** What the first line of every trace says it is. */
+export const FORMAT = 'memferry-trace';
+
+/** The version that is written, and the newest that can be read. A new optional field does not change it. */
+export const VERSION = 1;
+
+/** The first line. */
+export interface Header {
+  readonly format: typeof FORMAT;
+  readonly version: number;
+  readonly started?: string;
+  /** Debug mode pads allocations, so a replay must too. */
+  readonly debug?: boolean;
+}
+
+/** A raw resource's rules. */
+export interface SpaceRecord {
+  readonly type: 'space';
+  readonly space: SpaceName;
+  readonly alignment: number;
+  /** An allocation takes a multiple of this; and where it is above 1, at least one. */
+  readonly granule: number;
+  readonly maxBytes: number;
+}
+
+/** An allocator was made, or was there when the trace began. */
+export interface AllocatorRecord {
+  readonly type: 'allocator';
+  readonly id: number;
+  readonly name: string;
+  readonly space: SpaceName;
+  readonly parent?: number;
+  readonly strategy: string;
+  readonly options?: Readonly<Record<string, unknown>>;
+  readonly budget?: number;
+  /** Its statistics when the trace began, if it had been used by then. */
+  readonly stats?: AllocatorStats;
+}
+
+/** An allocation of a user's, or with `holder`, a block that a stacked allocator took. */
+export interface AllocateRecord {
+  readonly type: 'allocate';
+  readonly id: number;
+  readonly allocator: number;
+  readonly bytes: number;
+  readonly alignment: number;
+  /** Offsets in the same buffer count from the same byte. */
+  readonly buffer: number;
+  readonly offset: number;
+  readonly label?: string;
+  readonly site?: string;
+  readonly holder?: number;
+  readonly existing?: boolean;
+}
+
+/** The calls on an allocator, and the two things that happen to one, that a replay has to repeat. */
+export const CALLS = ['release', 'coalesce', 'reset', 'destroy', 'deviceLost', 'heuristic'] as const;
+
+/** Why a trace ended. */
+export type EndReason = 'stop' | 'dispose' | 'exit' | 'full';
+
+/** A record without its time. */
+export type Entry =
+  | SpaceRecord
+  | AllocatorRecord
+  | AllocateRecord
+  | { readonly type: 'free'; readonly id: number; readonly pinned?: boolean }
+  | { readonly type: 'unpin'; readonly id: number }
+  | { readonly type: 'resize'; readonly id: number; readonly bytes: number; readonly newId?: number }
+  | { readonly type: 'refuse'; readonly allocator: number; readonly bytes: number; readonly alignment: number }
+  | {
+      readonly type: 'call';
+      readonly allocator: number;
+      readonly call: (typeof CALLS)[number];
+      readonly pinned?: readonly number[];
+    }
+  | { readonly type: 'fail'; readonly buffers: readonly number[] }
+  | {
+      readonly type: 'transfer';
+      readonly from: SpaceName;
+      readonly to: SpaceName;
+      readonly bytes: number;
+      readonly label?: string;
+    }
+  | {
+      readonly type: 'launch';
+      readonly id: number;
+      readonly name: string;
+      readonly backend: string;
+      readonly iterations: number;
+    }
+  | { readonly type: 'complete'; readonly id: number; readonly backend: string; readonly error?: string }
+  | { readonly type: 'evict'; readonly space: SpaceName; readonly bytes: number; readonly label?: string }
+  | { readonly type: 'warning'; readonly code: string; readonly message: string }
+  | { readonly type: 'mark'; readonly label: string }
+  | { readonly type: 'stats'; readonly allocator: number; readonly stats: AllocatorStats }
+  | { readonly type: 'end'; readonly reason: string; readonly records?: number };
+
+/** A line after the first. `t` is in microseconds from the start. */
+export type TraceRecord = Entry & { readonly t: number };
+
+/** The records of one type. */
+export type RecordOf<Type extends Entry['type']> = Extract<TraceRecord, { type: Type }>;
+
+/** A trace that has been read and checked. */
+export interface TraceData {
+  readonly header: Header;
+  readonly records: readonly TraceRecord[];
+  /** False if it was cut off. */
+  readonly complete: boolean;
+  readonly warnings: readonly string[];
+}
+
+/** The names of an allocator's statistics. */
+export const STATISTICS = [
+  'currentSize',
+  'actualSize',
+  'highWatermark',
+  'allocationCount',
+  'totalAllocations',
+  'releasableSize',
+  'largestFreeBlock',
+  'fragmentation',
+] as const satisfies readonly (keyof AllocatorStats)[];
+
+/** What an allocation of `bytes` takes from a raw resource. */
+export function footprint(bytes: number, granule: number): number {
+  return granule === 1 ? bytes : Math.ceil((bytes || 1) / granule) * granule;
+}
+
+/** Hears how far some long work has got, from 0 to 1. */
+export type Progress = (fraction: number) => void;

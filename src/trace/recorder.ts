@@ -1,0 +1,221 @@
+// Writes what a manager does as JSON Lines. It keeps nothing for each event, so its memory does not grow.
+
+import type { Tap } from '../../resources/events.ts';
+import { originOf, type SpaceName } from '../../resources/memory.ts';
+import type { Allocation } from '../../strategies/allocation.ts';
+import type { Allocator } from '../../strategies/allocator.ts';
+import type { AllocatorCall, AllocatorObserver } from '../../strategies/registry.ts';
+import type { Runtime } from '../../strategies/runtime.ts';
+import { type EndReason, type Entry, FORMAT, VERSION } from './format.ts';
+
+/** Text is handed on in pieces of about this length, and after this long at the latest: all that a crash can lose. */
+const CHUNK_LENGTH = 2 ** 16;
+const FLUSH_MS = 100;
+
+/** Where a trace's text goes. */
+export interface Sink {
+  /** Takes whole lines. Returns true once it can take little more. */
+  write(text: string): unknown;
+  close?(): void;
+}
+
+/** One trace in progress. */
+export class Recorder implements AllocatorObserver {
+  /** What the sink threw, which ended the trace. */
+  failure: unknown;
+  readonly #runtime: Runtime;
+  readonly #start = performance.now();
+  /** Allocators and buffers, which share one series of numbers. */
+  readonly #numbers = new WeakMap<object, number>();
+  readonly #maxBytes: { [Space in SpaceName]?: number } = {};
+  /** Freed while work still used them. */
+  readonly #pinned = new Set<number>();
+  #sink: Sink | undefined;
+  #nextNumber = 1;
+  #records = 0;
+  #text: string;
+  #full = false;
+  #timer: ReturnType<typeof setTimeout> | undefined;
+
+  readonly #tap: Tap = (name, event) => {
+    if (name === 'launch') {
+      const { id, name, backend, iterations } = event;
+      this.note({ type: 'launch', id, name, backend, iterations });
+    } else if (name === 'complete') {
+      const error = 'error' in event ? String(event.error) : undefined;
+      this.note({ type: 'complete', id: event.id, backend: event.backend, error });
+    } else if (name === 'transfer' || name === 'evict' || name === 'warning')
+      this.note({ type: name, ...event } as Entry);
+  };
+
+  constructor(runtime: Runtime, sink: Sink) {
+    this.#runtime = runtime;
+    this.#sink = sink;
+    const header = { format: FORMAT, version: VERSION, started: new Date(), debug: runtime.options.debug };
+    this.#text = `${JSON.stringify(header)}\n`;
+    const allocators = [...runtime.allocators.values()];
+    for (const allocator of allocators) this.#introduce(allocator);
+    const live = allocators.flatMap((allocator) => allocator.live.list());
+    for (const allocation of live.sort((a, b) => a.id - b.id)) this.allocated(allocation, true);
+    runtime.observers.push(this);
+    runtime.events.tap(this.#tap, true);
+    this.#flush();
+  }
+
+  /** Adds a record between two allocator operations, where the trace may also end. */
+  note(entry: Entry): void {
+    this.#write(entry);
+    if (this.#full && entry.type !== 'warning') this.end('full');
+  }
+
+  /** Writes the closing records. Later calls do nothing. */
+  end(reason: EndReason): void {
+    const sink = this.#sink;
+    if (!sink) return;
+    for (const allocator of this.#runtime.allocators.values()) this.#stats(allocator);
+    this.#write({ type: 'end', reason, records: this.#records });
+    this.#flush();
+    this.#detach();
+    if (reason !== 'full') return;
+    this.#runtime.events.warn('TRACE_FULL', 'The trace reached maxBytes and has ended. Give it a file or write.');
+  }
+
+  allocated(allocation: Allocation, existing?: true): void {
+    const { id, bytes, alignment, offset, holder } = allocation;
+    const allocator = this.#numbers.get(allocation.allocator);
+    // Registered buffers belong to no allocator of the manager's.
+    if (!allocator) return;
+    if (!allocation.allocator.parent) this.#describeSpace(allocation.allocator);
+    this.#write({
+      type: 'allocate',
+      id,
+      allocator,
+      bytes,
+      alignment,
+      buffer: this.#number(originOf(allocation.memory)),
+      offset,
+      label: holder ? undefined : allocation.label,
+      site: this.#runtime.debugging?.siteOf(allocation),
+      holder: holder && this.#numbers.get(holder.allocator),
+      existing,
+    });
+    if (this.#full && !holder && !existing) this.end('full');
+  }
+
+  freed({ id, pins, allocator }: Allocation): void {
+    if (pins > 0) this.#pinned.add(id);
+    if (this.#numbers.has(allocator)) this.#write({ type: 'free', id, pinned: pins > 0 || undefined });
+  }
+
+  unpinned({ id, allocator }: Allocation): void {
+    if (this.#pinned.delete(id) && this.#numbers.has(allocator)) this.#write({ type: 'unpin', id });
+  }
+
+  resized(before: Allocation, { id, bytes }: Allocation): void {
+    this.#write({ type: 'resize', id: before.id, bytes, newId: id === before.id ? undefined : id });
+  }
+
+  refused(allocator: Allocator, bytes: number, alignment: number): void {
+    this.#describeSpace(allocator);
+    this.#write({ type: 'refuse', allocator: this.#number(allocator), bytes, alignment });
+  }
+
+  called(allocator: Allocator, call: AllocatorCall): void {
+    if (call === 'create' && allocator.strategy.name !== 'registered') this.#introduce(allocator);
+    if (call === 'create' || !this.#numbers.has(allocator)) return;
+    const ends = call === 'reset' || call === 'destroy';
+    const live = ends || call === 'fail' ? allocator.family().flatMap((member) => member.live.list()) : [];
+    if (call === 'fail') {
+      const failed = live.flatMap(({ memory }) => (memory.failure ? this.#number(originOf(memory)) : []));
+      this.#write({ type: 'fail', buffers: [...new Set(failed)] });
+      return;
+    }
+    if (call === 'destroy') this.#stats(allocator);
+    const pinned = live.flatMap(({ id, pins }) => (pins > 0 ? id : []));
+    this.#write({ type: 'call', allocator: this.#number(allocator), call, pinned: pinned[0] ? pinned : undefined });
+  }
+
+  disposing(): void {
+    this.end('dispose');
+  }
+
+  #introduce(allocator: Allocator): void {
+    const { name, space, parent, strategy, budget } = allocator;
+    const stats = allocator.stats();
+    // Only settings that are plain data can be written, and a user's strategy may have any.
+    const options = Object.entries(strategy.options ?? {}).flatMap(([key, value]) => {
+      try {
+        return [[key, typeof value === 'function' ? 'function' : JSON.parse(JSON.stringify(value))]];
+      } catch {
+        return [];
+      }
+    });
+    this.#write({
+      type: 'allocator',
+      id: this.#number(allocator),
+      name,
+      space,
+      parent: parent && this.#number(parent),
+      strategy: strategy.name,
+      options: Object.fromEntries(options),
+      budget: budget === Infinity ? undefined : budget,
+      stats: stats.totalAllocations > 0 ? stats : undefined,
+    });
+  }
+
+  /** The GPU's limit is known only once it has a device, and the next device may have another. */
+  #describeSpace({ space, resource }: Allocator): void {
+    if (space === 'gpu' && !this.#runtime.gpu.current) return;
+    const { alignment, maxBytes } = resource;
+    if (this.#maxBytes[space] === maxBytes) return;
+    this.#maxBytes[space] = maxBytes;
+    this.#write({ type: 'space', space, alignment, granule: resource.footprint(1), maxBytes });
+  }
+
+  #stats(allocator: Allocator): void {
+    this.#write({ type: 'stats', allocator: this.#number(allocator), stats: allocator.stats() });
+  }
+
+  #number(object: object): number {
+    let number = this.#numbers.get(object);
+    if (!number) {
+      number = this.#nextNumber++;
+      this.#numbers.set(object, number);
+    }
+    return number;
+  }
+
+  #write(entry: Entry): void {
+    if (!this.#sink) return;
+    this.#records++;
+    this.#text += `{"t":${Math.round((performance.now() - this.#start) * 1000)},${JSON.stringify(entry).slice(1)}\n`;
+    if (this.#text.length > CHUNK_LENGTH) this.#flush();
+    else if (!this.#timer) {
+      this.#timer = setTimeout(() => this.#flush(), FLUSH_MS);
+      this.#timer.unref?.();
+    }
+  }
+
+  #flush(): void {
+    const text = this.#text;
+    this.#text = '';
+    clearTimeout(this.#timer);
+    this.#timer = undefined;
+    try {
+      if (text && this.#sink?.write(text) === true) this.#full = true;
+    } catch (error) {
+      this.failure = error;
+      this.#detach();
+      this.#runtime.events.warn('TRACE_FAILED', `The trace has ended, because writing it failed: ${error}`, 'error');
+    }
+  }
+
+  #detach(): void {
+    const runtime = this.#runtime;
+    // A new list, because an allocator may be going through the old one.
+    runtime.observers = runtime.observers.filter((observer) => observer !== this);
+    runtime.events.tap(this.#tap, false);
+    this.#sink?.close?.();
+    this.#sink = undefined;
+  }
+}

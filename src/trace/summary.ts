@@ -1,0 +1,122 @@
+// The totals of a timeline. The command line prints them and the page shows them, so this runs in both.
+
+import type { Timeline } from './timeline.ts';
+
+/** Users' allocations with the same label, call site and allocator. */
+export interface LiveGroup {
+  readonly label: string | null;
+  readonly site: string | null;
+  readonly allocator: string;
+  readonly space: string;
+  count: number;
+  bytes: number;
+}
+
+/** Sums rows that have the same key. */
+function grouped<Group>(
+  rows: number,
+  keyOf: (row: number) => string | number | undefined,
+  make: (row: number) => Group,
+  add: (group: Group, row: number) => void,
+): Group[] {
+  const groups = new Map<string | number, Group>();
+  for (let row = 0; row < rows; row++) {
+    const key = keyOf(row);
+    if (key === undefined) continue;
+    let group = groups.get(key);
+    if (group === undefined) {
+      group = make(row);
+      groups.set(key, group);
+    }
+    add(group, row);
+  }
+  return [...groups.values()];
+}
+
+/** What users had allocated at a moment, largest first. */
+export function liveAt({ ranges, texts, tracks }: Timeline, at: number): LiveGroup[] {
+  const { begin, end, holder, label, site, track, bytes } = ranges;
+  const keyIsExact = texts.length ** 2 * tracks.length < 2 ** 53;
+  const keyOf = (row: number) =>
+    keyIsExact
+      ? (site[row] * texts.length + label[row]) * tracks.length + track[row]
+      : `${site[row]} ${label[row]} ${track[row]}`;
+  return grouped(
+    begin.length,
+    (row) => (begin[row] <= at && at < end[row] && holder[row] < 0 ? keyOf(row) : undefined),
+    (row): LiveGroup => {
+      const { name, space } = tracks[track[row]];
+      return {
+        label: texts[label[row]] || null,
+        site: texts[site[row]] || null,
+        allocator: name,
+        space,
+        count: 0,
+        bytes: 0,
+      };
+    },
+    (group, row) => {
+      group.count++;
+      group.bytes += bytes[row];
+    },
+  ).sort((a, b) => b.bytes - a.bytes);
+}
+
+/** The transfers in each direction, or in each direction for each label, largest first. */
+export function transferTotals({ transfers, texts }: Timeline, byLabel: boolean) {
+  const { direction, label, bytes } = transfers;
+  return grouped(
+    bytes.length,
+    (row) => (byLabel ? label[row] * texts.length : 0) + direction[row],
+    (row) => {
+      const [from, to] = texts[direction[row]].split(' → ');
+      return { ...(byLabel ? { label: texts[label[row]] || null } : {}), from, to, count: 0, bytes: 0 };
+    },
+    (total, row) => {
+      total.count++;
+      total.bytes += bytes[row];
+    },
+  ).sort((a, b) => b.bytes - a.bytes);
+}
+
+/** Each kernel on each back end, with the most time first. */
+export function kernelTotals({ launches, texts, times }: Timeline) {
+  const { at, end, name, backend, error } = launches;
+  return grouped(
+    at.length,
+    (row) => name[row] * texts.length + backend[row],
+    (row) => ({ name: texts[name[row]], backend: texts[backend[row]], launches: 0, failed: 0, milliseconds: 0 }),
+    (total, row) => {
+      total.launches++;
+      if (error[row] > 0) total.failed++;
+      total.milliseconds += (times[end[row]] - times[at[row]]) / 1000;
+    },
+  ).sort((a, b) => b.milliseconds - a.milliseconds);
+}
+
+/** The texts of the notes of one kind, each with its moment. */
+export function notesOf({ notes, texts }: Timeline, kind: string): { at: number; text: string }[] {
+  return notes.at.flatMap((at, row) => (texts[notes.kind[row]] === kind ? { at, text: texts[notes.text[row]] } : []));
+}
+
+/** A whole trace in figures, as plain data. */
+export function summarize(timeline: Timeline) {
+  const { times, tracks, peak } = timeline;
+  const milliseconds = (at: number) => (times[at] ?? 0) / 1000;
+  return {
+    events: times.length,
+    milliseconds: milliseconds(times.length - 1),
+    allocators: tracks.map(({ points, parent, isPool: _, ...track }) => ({
+      ...track,
+      parent: tracks[parent]?.name ?? null,
+      inUse: points.inUse.at(-1) ?? 0,
+      held: points.held.at(-1) ?? 0,
+    })),
+    peak: { bytes: peak.bytes, milliseconds: milliseconds(peak.at), live: liveAt(timeline, peak.at) },
+    leaks: liveAt(timeline, times.length - 1),
+    transfers: transferTotals(timeline, false),
+    transfersByLabel: transferTotals(timeline, true),
+    kernels: kernelTotals(timeline),
+    marks: notesOf(timeline, 'mark').map(({ at, text }) => ({ label: text, milliseconds: milliseconds(at) })),
+  };
+}

@@ -1,0 +1,232 @@
+// A trace as columns of numbers: what was live when, each allocator's memory over time, and the work between.
+// A moment is the position of a record, and a state at a moment includes that record.
+
+import type { SpaceName } from '../../resources/memory.ts';
+import { type AllocatorRecord, footprint, type Progress, type TraceData } from './format.ts';
+import { codeOf, isPool } from './strategies.ts';
+
+/** Rows of whole numbers, kept by column. */
+export type Table<Name extends string> = Record<Name, number[]>;
+
+/** One allocator's history. */
+export interface Track {
+  readonly name: string;
+  readonly space: SpaceName;
+  readonly strategy: string;
+  readonly isPool: boolean;
+  /** The parent's place among the tracks, or -1. */
+  readonly parent: number;
+  peakInUse: number;
+  peakHeld: number;
+  allocations: number;
+  parentCalls: number;
+  refusals: number;
+  readonly points: Table<'at' | 'inUse' | 'held'>;
+}
+
+/** Everything that the page and the other outputs draw on. Texts are positions in `texts`, where 0 is none. */
+export interface Timeline {
+  readonly texts: string[];
+  /** Of each moment, in microseconds. */
+  readonly times: number[];
+  readonly tracks: Track[];
+  /** Allocations, live from `begin` until `end`. One with a `holder` other than -1 is that track's block. */
+  readonly ranges: Table<'begin' | 'end' | 'track' | 'holder' | 'buffer' | 'offset' | 'bytes' | 'label' | 'site'>;
+  readonly transfers: Table<'at' | 'direction' | 'bytes' | 'label'>;
+  /** A launch that never ended has the last moment as its `end`, and an `error` that says so. */
+  readonly launches: Table<'at' | 'end' | 'name' | 'backend' | 'iterations' | 'error'>;
+  /** Marks, warnings, evictions and refusals. */
+  readonly notes: Table<'at' | 'kind' | 'text'>;
+  /** The first moment at which users' live bytes were greatest. */
+  readonly peak: { at: number; bytes: number };
+}
+
+/** A table with these columns and no rows. */
+function table<Name extends string>(...names: Name[]): Table<Name> {
+  return Object.fromEntries(names.map((name) => [name, []])) as unknown as Table<Name>;
+}
+
+interface State {
+  readonly record: AllocatorRecord;
+  readonly index: number;
+  readonly track: Track;
+  inUse: number;
+  held: number;
+  /** A raw resource no longer holds what it allocated before this moment: the device was lost. */
+  lostAt: number;
+}
+
+/** Goes through a trace once. */
+export function timelineOf({ records }: TraceData, progress?: Progress): Timeline {
+  const timeline: Timeline = {
+    texts: [''],
+    times: records.map((record) => record.t),
+    tracks: [],
+    ranges: table('begin', 'end', 'track', 'holder', 'buffer', 'offset', 'bytes', 'label', 'site'),
+    transfers: table('at', 'direction', 'bytes', 'label'),
+    launches: table('at', 'end', 'name', 'backend', 'iterations', 'error'),
+    notes: table('at', 'kind', 'text'),
+    peak: { at: 0, bytes: 0 },
+  };
+  const { texts, tracks, ranges, transfers, launches, notes, peak } = timeline;
+  const textIds = new Map<string, number>();
+  const byId = new Map<number, State>();
+  const states: State[] = [];
+  const granules = new Map<SpaceName, number>();
+  const live = new Map<number, number>();
+  const running = new Map<number, number>();
+  let usersBytes = 0;
+  let at = 0;
+
+  const text = (value: string | undefined): number => {
+    if (!value) return 0;
+    let id = textIds.get(value);
+    if (id === undefined) {
+      id = texts.push(value) - 1;
+      textIds.set(value, id);
+    }
+    return id;
+  };
+  const note = (kind: string, value: string): void => {
+    notes.at.push(at);
+    notes.kind.push(text(kind));
+    notes.text.push(text(value));
+  };
+  const change = (state: State, inUse: number, held: number): void => {
+    const { track } = state;
+    const { points } = track;
+    state.inUse += inUse;
+    state.held += held;
+    const row = points.at.at(-1) === at ? points.at.length - 1 : points.at.length;
+    points.at[row] = at;
+    points.inUse[row] = state.inUse;
+    points.held[row] = state.held;
+    track.peakInUse = Math.max(track.peakInUse, state.inUse);
+    track.peakHeld = Math.max(track.peakHeld, state.held);
+  };
+  const count = (row: number, sign: 1 | -1): void => {
+    const state = states[ranges.track[row]];
+    const bytes = ranges.bytes[row];
+    const holds = state.track.parent < 0 && ranges.begin[row] > state.lostAt;
+    change(state, sign * bytes, holds ? sign * footprint(bytes, granules.get(state.record.space) ?? 1) : 0);
+    if (ranges.holder[row] >= 0) change(states[ranges.holder[row]], 0, sign * bytes);
+    else usersBytes += sign * bytes;
+    if (usersBytes > peak.bytes) Object.assign(peak, { at, bytes: usersBytes });
+  };
+  const close = (id: number): number => {
+    const row = live.get(id) as number;
+    live.delete(id);
+    ranges.end[row] = at;
+    count(row, -1);
+    return row;
+  };
+
+  for (; at < records.length; at++) {
+    const record = records[at];
+    if (at % 8192 === 0) progress?.(at / records.length);
+    switch (record.type) {
+      case 'space':
+        granules.set(record.space, record.granule);
+        break;
+      case 'allocator': {
+        const { name, space } = record;
+        const parent = byId.get(record.parent ?? -1)?.index ?? -1;
+        const counts = { peakInUse: 0, peakHeld: 0, allocations: 0, parentCalls: 0, refusals: 0 };
+        const points = table('at', 'inUse', 'held');
+        const track = { name, space, strategy: codeOf(record), isPool: isPool(record), parent, ...counts, points };
+        const state = { record, index: tracks.push(track) - 1, track, inUse: 0, held: 0, lostAt: -1 };
+        states.push(state);
+        byId.set(record.id, state);
+        break;
+      }
+      case 'allocate': {
+        const state = byId.get(record.allocator) as State;
+        const holder = byId.get(record.holder ?? -1);
+        const row = ranges.begin.push(at) - 1;
+        ranges.end.push(records.length);
+        ranges.track.push(state.index);
+        ranges.holder.push(holder?.index ?? -1);
+        ranges.buffer.push(record.buffer);
+        ranges.offset.push(record.offset);
+        ranges.bytes.push(record.bytes);
+        ranges.label.push(text(record.label));
+        ranges.site.push(text(record.site));
+        live.set(record.id, row);
+        state.track.allocations++;
+        if (holder) holder.track.parentCalls++;
+        if (state.track.parent < 0) state.track.parentCalls++;
+        count(row, 1);
+        break;
+      }
+      case 'free':
+        close(record.id);
+        break;
+      case 'resize': {
+        const old = close(record.id);
+        const row = ranges.begin.length;
+        for (const column of Object.values(ranges)) column.push(column[old]);
+        ranges.begin[row] = at;
+        ranges.end[row] = records.length;
+        ranges.bytes[row] = record.bytes;
+        live.set(record.newId ?? record.id, row);
+        count(row, 1);
+        break;
+      }
+      case 'refuse': {
+        const { track } = byId.get(record.allocator) as State;
+        track.refusals++;
+        note('refusal', `${track.name} refused ${record.bytes} bytes`);
+        break;
+      }
+      case 'call': {
+        const state = byId.get(record.allocator) as State;
+        if (record.call !== 'deviceLost' || state.track.parent >= 0) break;
+        state.lostAt = at;
+        change(state, 0, -state.held);
+        note('warning', 'The GPU device was lost.');
+        break;
+      }
+      case 'transfer':
+        transfers.at.push(at);
+        transfers.direction.push(text(`${record.from} → ${record.to}`));
+        transfers.bytes.push(record.bytes);
+        transfers.label.push(text(record.label));
+        break;
+      case 'launch':
+        running.set(record.id, launches.at.push(at) - 1);
+        launches.end.push(records.length - 1);
+        launches.name.push(text(record.name));
+        launches.backend.push(text(record.backend));
+        launches.iterations.push(Math.min(Math.round(record.iterations), 2 ** 50));
+        launches.error.push(text('It had not finished when the trace ended.'));
+        break;
+      case 'complete': {
+        // A launch from before the trace began has no row.
+        const row = running.get(record.id);
+        if (row === undefined) break;
+        running.delete(record.id);
+        launches.end[row] = at;
+        launches.backend[row] = text(record.backend);
+        launches.error[row] = text(record.error);
+        break;
+      }
+      case 'evict':
+        note('eviction', `${record.label ?? 'An array'} left ${record.space} (${record.bytes} bytes)`);
+        break;
+      case 'warning':
+        note('warning', record.message);
+        break;
+      case 'mark':
+        note('mark', record.label);
+        break;
+      case 'unpin':
+      case 'fail':
+      case 'stats':
+      case 'end':
+        break;
+      default:
+        record satisfies never;
+    }
+  }
+  return timeline;
+}

@@ -1,0 +1,132 @@
+import { mkdtempSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { dynamicPool, ResourceManager } from 'memferry';
+import type { Browser, Page } from 'playwright-core';
+import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
+import { decode, encode } from '../../../src/cli/page/payload.ts';
+import { launchBrowser } from '../../browser/launch.mjs';
+import { seeded } from '../trace/workloads.ts';
+import { memferry } from './support.ts';
+
+const folder = mkdtempSync(join(tmpdir(), 'memferry-page-'));
+const sample = readFileSync(new URL('../trace/version-1.jsonl', import.meta.url), 'utf8');
+let browser: Browser;
+
+beforeAll(async () => {
+  browser = await launchBrowser();
+});
+afterAll(async () => {
+  await browser.close();
+  rmSync(folder, { recursive: true });
+});
+
+/** Opens a trace's page. The test fails if the page logs anything, throws, or asks for any other resource. */
+async function open(name: string, text?: string): Promise<Page> {
+  const [trace, output] = [join(folder, name), join(folder, 'report.html')];
+  if (text !== undefined) writeFileSync(trace, text);
+  expect((await memferry('report', trace, '-o', output)).status).toBe(0);
+  const page = await browser.newPage();
+  const { href } = pathToFileURL(output);
+  const faults: string[] = [];
+  page.on('pageerror', (error) => faults.push(error.message)).on('console', (message) => faults.push(message.text()));
+  page.on('request', (request) => request.url() !== href && faults.push(request.url()));
+  onTestFinished(async () => {
+    await page.close();
+    expect(faults).toEqual([]);
+  });
+  await page.goto(href);
+  await page.waitForSelector('#live h2');
+  return page;
+}
+
+/** The share of a canvas that is painted solidly, which free and merely held memory is not. */
+const solidShare = (page: Page, selector: string) =>
+  page.locator(selector).evaluate((canvas: HTMLCanvasElement) => {
+    const { data } = (canvas.getContext('2d') as CanvasRenderingContext2D).getImageData(
+      0,
+      0,
+      canvas.width,
+      canvas.height,
+    );
+    return data.filter((alpha, at) => at % 4 === 3 && alpha > 200).length / (data.length / 4);
+  });
+
+const MAP = 'canvas[aria-label="The blocks of scratch"]';
+
+test('the page opens at the peak, and its map and table follow the chosen moment', async () => {
+  const page = await open('run.jsonl', sample);
+  expect(await page.innerText('#live')).toMatch(
+    /Live at the peak.*266.7 KiB in 16 allocations.*tile\s+scratch\s+12\s+234.4 KiB/s,
+  );
+  expect(await page.innerText('#leaks')).toMatch(/oublié 🧊\s+scratch\s+2\s+308 B/);
+  expect(await page.innerText('#timeline')).toMatch(
+    /scratch.*peak 234.7 KiB of 256 KiB.*kernels on gpu.*shared → gpu.*marks/s,
+  );
+  // The pool is 92% full, and its bars take five sixths of the canvas.
+  expect(await solidShare(page, MAP)).toBeCloseTo((240_300 / 262_144) * (5 / 6), 1);
+  await page.hover(MAP, { position: { x: 20, y: 10 } });
+  expect(await page.innerText('#tip')).toMatch(/tile\s+19.5 KiB at offset 0/);
+  await page.click('button:text("End")');
+  await page.waitForSelector('#live :text("308 B in 2 allocations")');
+  expect(await solidShare(page, MAP)).toBeLessThan(0.01);
+});
+
+test('the timeline draws memory, takes a click, and zooms', async () => {
+  const page = await open('run.jsonl', sample);
+  const lane = 'canvas[aria-label^="scratch"]';
+  await page.selectOption('nav select', { index: 1 });
+  const whole = await solidShare(page, lane);
+  expect(whole).toBeGreaterThan(0.2);
+  const { x, y, width } = (await page.locator(lane).boundingBox()) ?? { x: 0, y: 0, width: 0 };
+  await page.mouse.click(x + 2, y + 10);
+  await page.waitForSelector('#live :text("Nothing was allocated at this moment")');
+  await page.mouse.down();
+  await page.mouse.move(x + width * 0.06, y + 10);
+  await page.mouse.up();
+  expect(await solidShare(page, lane)).toBe(0);
+  await page.click('button:text("Zoom out")');
+  expect(await solidShare(page, lane)).toBe(whole);
+});
+
+test('labels, names and the file name stay text', async () => {
+  const markup = '</script><img src=x><b class=injected>&amp;<!--';
+  const page = await open('<i class=injected>&lt;.jsonl', sample.replaceAll(/scratch|oublié 🧊|double|solve/g, markup));
+  expect(await page.locator('img, .injected').count()).toBe(0);
+  for (const part of ['#live', '#leaks', '#kernels', '#pools']) expect(await page.innerText(part)).toContain(markup);
+  expect(await page.title()).toContain('<i class=injected>&lt;.jsonl');
+});
+
+test('a trace with only a header, and one that is cut off, open with a notice', async () => {
+  for (const text of [sample.slice(0, sample.indexOf('\n')), sample.slice(0, 3000)]) {
+    const page = await open('cut.jsonl', text);
+    expect(await page.innerText('.notice')).toMatch(/cut off/);
+    expect(await page.innerText('main')).not.toMatch(/NaN|undefined/);
+  }
+});
+
+test('columns keep numbers of any size and sign', () => {
+  const payload = { timeline: { times: [0, 63, 64, -1, 2 ** 31, 2 ** 52, 5], none: [], texts: ['a'] } };
+  expect(decode(encode(payload as never))).toEqual(payload);
+});
+
+test('a million events give a small page with few elements, and the right peak', { timeout: 180_000 }, async () => {
+  const rm = new ResourceManager();
+  rm.startTrace({ file: join(folder, 'long.jsonl') });
+  const pool = rm.makeAllocator('scratch', 'host', dynamicPool());
+  const random = seeded(2);
+  const live = Array.from({ length: 20_000 }, (_, k) => pool.allocate(random(2000), { label: `label ${k}` }));
+  for (let i = 0; i < 490_000; i++) {
+    const slot = random(live.length);
+    live[slot].free();
+    live[slot] = pool.allocate(random(2000), { label: `label ${slot}` });
+  }
+  const peak = `${Number((pool.stats().highWatermark / 2 ** 20).toFixed(1))} MiB in 20,000 allocations`;
+  await rm.dispose();
+  const page = await open('long.jsonl');
+  expect(await page.innerText('header')).toMatch(/1,000,\d\d\d events/);
+  expect(await page.innerText('#live')).toContain(peak);
+  expect(await page.locator('*').count()).toBeLessThan(1000);
+  expect(statSync(join(folder, 'report.html')).size).toBeLessThan(16e6);
+});
