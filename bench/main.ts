@@ -6,10 +6,30 @@ import { causeOf } from './harness/measure.ts';
 import { type Options, parseOptions, usage } from './harness/options.ts';
 import { clearProgress, progress } from './harness/progress.ts';
 import { blocksOf, problemsOf } from './report/blocks.ts';
+import { writeDocs } from './report/docs.ts';
 import type { Findings, Results } from './report/results.ts';
+import { allocators } from './sections/allocators.ts';
+import { auto } from './sections/auto.ts';
+import { endurance } from './sections/endurance.ts';
+import { fusion, handWritten } from './sections/gpu.ts';
 import { chosenKernels, kernels } from './sections/kernels.ts';
+import { launchCost } from './sections/launch.ts';
+import { sorting } from './sections/sorting.ts';
+import { tealeaf } from './sections/tealeaf.ts';
 
-const SECTIONS: Record<string, (options: Options) => Promise<Findings>> = { kernels };
+const SECTIONS: Record<string, (options: Options) => Promise<Findings>> = {
+  // These go first, while the compiler is cold and before a peer or a device has slowed the engine's typed arrays.
+  launch: launchCost,
+  tealeaf,
+  endurance,
+  kernels,
+  sorting,
+  auto,
+  wgsl: handWritten,
+  fusion,
+  allocators,
+};
+const DOCS = new URL('../docs/', import.meta.url);
 
 function conditionsOf({ quick, source }: Options): string {
   const machine = `${cpus()[0]?.model}, ${availableParallelism()} cores, ${Math.round(totalmem() / 2 ** 30)} GiB`;
@@ -44,6 +64,8 @@ for (const name of chosen) {
     problems: [{ what: name, cause: causeOf(error), fatal: error?.name !== 'BackendUnavailableError' }],
   }));
   results[name] = { ...findings, conditions: conditionsOf(options) };
+  // Written as it goes, so that an interrupted run keeps its finished sections.
+  if (options.writeDocs) writeDocs({ [name]: results[name] }, DOCS);
   // Each section starts with empty pools and caches.
   await ResourceManager.getInstance().dispose();
 }

@@ -1,13 +1,13 @@
 // Installs the benchmark's packages and builds memferry where either is out of date, then runs main.ts with an adapter.
 
 import { spawnSync } from 'node:child_process';
-import { existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { ensureBuilt } from '../scripts/ensure-built.mjs';
 
 const bench = fileURLToPath(new URL('.', import.meta.url));
 const root = join(bench, '..');
-const SOURCES = ['resources', 'strategies', 'managed', 'execution', 'src'];
 
 function npm(message, command, cwd) {
   console.error(message);
@@ -22,21 +22,12 @@ function isInstalled(folder) {
   return names.every((name) => existsSync(join(folder, 'node_modules', name)));
 }
 
-function isBuilt() {
-  const built = statSync(join(root, 'dist/index.js'), { throwIfNoEntry: false })?.mtimeMs ?? 0;
-  return SOURCES.every((folder) =>
-    readdirSync(join(root, folder), { recursive: true }).every(
-      (file) => statSync(join(root, folder, file)).mtimeMs <= built,
-    ),
-  );
-}
-
 const options = process.argv.slice(2);
 if (!isInstalled(root)) npm('Installing memferry’s packages…', 'ci', root);
 // Without scripts, gpu.js does not compile its OpenGL binding, which its Wasm mode has no use for.
 if (!isInstalled(bench)) npm('Installing the peers…', 'ci --ignore-scripts', bench);
 if (options.includes('--source')) process.env.TSX_TSCONFIG_PATH = join(bench, 'tsconfig.source.json');
-else if (!options.includes('--help') && !isBuilt()) npm('Building memferry…', 'run --silent build', root);
+else if (!options.includes('--help')) ensureBuilt();
 
 const tsx = import.meta.resolve('tsx');
 // The script reads its command from here, and passes on signals and the exit code.

@@ -1,8 +1,9 @@
 // A memferry policy, on managed arrays that stay where the policy put them.
 
 import { type ManagedArray, managed, type PolicyName } from 'memferry';
-import { answerOf, type Case } from '../harness/case.ts';
+import { answerOf, type Case, caseOf } from '../harness/case.ts';
 import { timerOf } from '../harness/race.ts';
+import { kernelNamed } from '../kernels/index.ts';
 import type { Data, Managed } from '../kernels/kernel.ts';
 import type { Contender, Entry } from './contender.ts';
 
@@ -25,6 +26,16 @@ export function memferryEntry(policy: PolicyName, { kernel, data }: Case): Entry
       for (const array of Object.values(arrays)) array.free();
     },
   };
+}
+
+/** The contender for a policy, once the engine has optimised the launch path, as it has in a long-running program. */
+export async function warmMemferry(policy: PolicyName): Promise<Contender> {
+  for (const name of ['axpy', 'dot', 'jacobi2d']) {
+    const entry = memferryEntry(policy, caseOf(kernelNamed(name), 'f64', 'small', 2 ** 10));
+    await entry.timer(3000, 0);
+    entry.close();
+  }
+  return memferry(policy);
 }
 
 /** The contender for a policy. */

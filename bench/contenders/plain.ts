@@ -1,36 +1,41 @@
-// The kernels' plain JavaScript loops.
+// The kernels' plain JavaScript loops, each a new function that has seen one element type only.
 
-import { answerOf, copyOf, makerFor } from '../harness/case.ts';
-import { BUDGETS, timerOf, warmUp } from '../harness/race.ts';
-import type { Kernel } from '../kernels/kernel.ts';
+import { once } from 'node:events';
+import { Worker } from 'node:worker_threads';
+import { answerOf, makerFor } from '../harness/case.ts';
+import { BUDGETS, type Timer, warmUp } from '../harness/race.ts';
 import type { Contender } from './contender.ts';
 
-let copies = 0;
-
-/** A copy of a function that has seen no types yet. V8 shares what it learns among functions of the same source. */
-function fresh(plain: Kernel['plain']): Kernel['plain'] {
-  return new Function(`'use strict'; /* ${copies++} */ return ${plain};`)();
-}
-
-/** Plain JavaScript, monomorphic in each case. */
+/** Plain JavaScript. */
 export function plain(): Contender {
+  const worker = new Worker(new URL('./plain-worker.mjs', import.meta.url), { execArgv: [] });
+  const ask = async (command: string, fields: object) => {
+    worker.postMessage({ command, ...fields });
+    return (await once(worker, 'message'))[0];
+  };
+  const timer: Timer = (times, untimed) => ask('time', { times, untimed });
   return {
-    description: `plain loops on Node ${process.versions.node} (V8 ${process.versions.v8})`,
+    description: `Node ${process.versions.node} (V8 ${process.versions.v8})`,
     isRival: false,
     entries: ({ kernel, type, size, data }) => [
       async () => {
-        const loop = fresh(kernel.plain);
+        await ask('compile', { source: String(kernel.plain) });
         if (size === 'large') {
           // A few long calls would be timed in the slower code that V8 swaps into a running loop.
-          const little = kernel.data(makerFor(type, 'small'));
-          await warmUp(
-            timerOf(() => loop(little)),
-            BUDGETS.quick,
-          );
+          await ask('load', { data: kernel.data(makerFor(type, 'small')) });
+          await warmUp(timer, BUDGETS.full);
         }
-        const own = copyOf(data);
-        return { first: async () => answerOf(kernel, own, loop(own)), timer: timerOf(() => loop(own)), close() {} };
+        await ask('load', { data });
+        return {
+          async first() {
+            const { arrays, returned } = await ask('first', { outputs: kernel.outputs });
+            return answerOf(kernel, arrays, returned);
+          },
+          timer,
+          close: () => ask('load', {}),
+        };
       },
     ],
+    close: () => worker.terminate(),
   };
 }

@@ -61,12 +61,16 @@ export async function settle(): Promise<void> {
   }
 }
 
-/** Runs until the engine has had time to optimise, in batches so that new code is entered. Gives one run's time. */
+/**
+ * Runs in batches, so that newly optimised code is entered, for `warmMs` and then for as long as the runs are still
+ * getting faster. Gives one run's time.
+ */
 export async function warmUp(timer: Timer, { warmMs }: Budget): Promise<number> {
   let each = Infinity;
-  for (let spent = 0, times = 1; spent < warmMs; ) {
+  for (let spent = 0, times = 1, improving = true; spent < (improving ? 4 : 1) * warmMs; ) {
     const ms = await timer(times, 0);
     spent += ms;
+    improving = ms / times < 0.9 * each;
     each = Math.min(each, ms / times);
     if (ms < warmMs / 8) times *= 2;
     else await settle();

@@ -4,6 +4,7 @@ import { algorithm } from './algorithm.ts';
 import { heat } from './heat.ts';
 import { irregular } from './irregular.ts';
 import type { Kernel } from './kernel.ts';
+import { lennardJones } from './lennard-jones.ts';
 import { linear } from './linear.ts';
 import { maths } from './maths.ts';
 import { stencil } from './stencil.ts';
@@ -17,7 +18,7 @@ export const GROUPS: Record<string, readonly Kernel[]> = {
   linear,
   irregular,
   algorithm,
-  application: [heat],
+  application: [heat, lennardJones],
 };
 
 /** The kernel of that name. */

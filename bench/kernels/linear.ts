@@ -104,8 +104,8 @@ export const linear = [
         }
       }
     },
-    memferry: (policy, args) => {
-      const tile = [args.a.type, 256] as const;
+    memferry: (policy, args, { a }) => {
+      const tile = [a instanceof Float32Array ? Float32Array : Float64Array, 256] as const;
       const teams = [args.n / 16, args.n / 16] as const;
       const shape = { teams, threads: [16, 16], scratch: { left: tile, right: tile, sums: tile } } as const;
       return () =>

@@ -1,13 +1,13 @@
 // Kernels that read their neighbours. The sweeps go to and fro between two fields with the same fixed boundary.
 
 import { forall, grid, range, view } from 'memferry';
-import { kernel, type Maker, whole } from './kernel.ts';
+import { type Floats, kernel, type Maker, whole } from './kernel.ts';
 
 function fields(make: Maker, rank: number) {
   const n = Math.floor((make.floats / 2) ** (1 / rank) / 4) * 4;
   const u = make.uniform(n ** rank, 1, 2);
   // An even number of sweeps leaves the result in u.
-  return { n, sweeps: 4, u, v: u.slice() };
+  return { n, sweeps: 4, u, v: u.slice() as Floats };
 }
 
 /** The stencil group. */

@@ -20,8 +20,10 @@ function conditionsOf(results: Results): string {
   const lines = [...sections].map(([conditions, names]) =>
     sections.size > 1 ? `${names.join(', ')}: ${conditions}` : conditions,
   );
-  for (const [name, description] of Object.entries(results.kernels?.contenders ?? {})) {
-    if (name !== 'simd' && name !== 'threads') lines.push(`${TITLES[name]}: ${description}`);
+  for (const [name, description] of Object.values(results).flatMap(({ contenders = {} }) =>
+    Object.entries(contenders),
+  )) {
+    if (name !== 'simd' && name !== 'threads') lines.push(`${TITLES[name] ?? name}: ${description}`);
   }
   const bandwidth = bandwidthOf(results.kernels?.rows ?? []);
   if (bandwidth) lines.push(`Memory bandwidth: ${(bandwidth / 1e6).toFixed(1)} GB/s`);
@@ -36,7 +38,10 @@ export function blocksOf(results: Results): Record<string, string> {
     blocks.times = formatTable(timeTable(rows));
     blocks.ratios = formatTable(ratioTable(rows));
   }
-  for (const [name, { table }] of Object.entries(results)) if (table) blocks[name] = formatTable(table);
+  for (const [name, { table, printed }] of Object.entries(results)) {
+    if (table) blocks[name] = formatTable(table);
+    if (printed) blocks[name] = `\`\`\`text\n${printed}\n\`\`\``;
+  }
   const targets = [...kernelTargets(rows), ...Object.values(results).flatMap(({ targets = [] }) => targets)];
   if (targets.length > 0) {
     blocks.targets = formatTable({

@@ -38,13 +38,14 @@ export function bandwidthOf(rows: readonly Row[]): number {
 export function timeTable(rows: readonly Row[]): Table {
   const names = Object.keys(TITLES);
   return {
-    titles: ['Kernel', 'Type', 'Data', ...Object.values(TITLES), 'gpu.js mode'],
+    titles: ['Kernel', 'Type', 'Data', ...Object.values(TITLES), 'jax-js mode', 'gpu.js mode'],
     labels: 2,
     rows: rows.map(({ kernel, type, bytes, times }) => [
       kernel,
       type,
       formatBytes(bytes),
       ...names.map((name) => formatTiming(times[name])),
+      times.jax?.mode ?? '',
       times.gpujs?.mode ?? '',
     ]),
   };
@@ -72,7 +73,8 @@ export function ratioTable(rows: readonly Row[]): Table {
   };
 }
 
-function meanAndWorst(
+/** A target for the ratios' geometric mean and one for the worst of them, for each goal that is given. */
+export function meanAndWorst(
   what: string,
   found: ReturnType<typeof ratios>,
   bound: '≤' | '≥',

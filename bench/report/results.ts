@@ -44,6 +44,8 @@ export interface Findings {
   readonly rows?: readonly Row[];
   readonly contenders?: Record<string, string>;
   readonly table?: Table;
+  /** The output of a section that lays out its own. */
+  readonly printed?: string;
   readonly targets?: readonly Target[];
   readonly problems?: readonly Problem[];
 }

@@ -39,9 +39,13 @@ export async function kernels(options: Options): Promise<Findings> {
   );
   const rows: Row[] = [];
   try {
-    for (const { kernel, type, size } of cases) {
-      progress(`kernels ${rows.length + 1}/${cases.length}: ${kernel.name} ${type} ${size}`);
-      rows.push(await measure(caseOf(kernel, type, size), contenders, options.budget));
+    for (const [k, { kernel, type, size }] of cases.entries()) {
+      progress(`kernels ${k + 1}/${cases.length}: ${kernel.name} ${type} ${size}`);
+      // A crash in the middle of the rounds costs one row, not the table.
+      await measure(caseOf(kernel, type, size), contenders, options.budget).then(
+        (row) => rows.push(row),
+        (error) => problems.push({ what: `${kernel.name} ${type} ${size}`, cause: causeOf(error), fatal: true }),
+      );
     }
   } finally {
     for (const contender of Object.values(contenders)) await contender.close?.();
