@@ -1,8 +1,8 @@
 // Loops recorded once and run many times as one launch.
 
 import { describeValue } from '../resources/format.ts';
-import type { PhaseMemo } from './launcher.ts';
 import { checkCall, forallShape, type Loop, type LoopShape, launchShape, loopOf, reduceShape } from './loop.ts';
+import type { PhaseMemo } from './pipeline/phases.ts';
 import type { Contribution, Reduction, ReductionResult } from './reductions.ts';
 import type { Scratch, TeamShape } from './teams.ts';
 import type { Body, IsNested, LaunchRange, TeamBody } from './types.ts';

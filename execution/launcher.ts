@@ -6,23 +6,20 @@ import { describeValue } from '../resources/format.ts';
 import type { Part, Runtime } from '../strategies/runtime.ts';
 import { Auto, type Choice } from './auto/auto.ts';
 import { threadsObstacle } from './backends/threads/availability.ts';
+import { wasmObstacle } from './backends/wasm/code.ts';
 import type { Program } from './compiler/program.ts';
 import type { Loop } from './loop.ts';
 import { Engines } from './pipeline/engines.ts';
 import { warnOfFallback } from './pipeline/fallback.ts';
 import { fold } from './pipeline/fold.ts';
+import { GroupRun } from './pipeline/group-run.ts';
 import { Monitor } from './pipeline/monitor.ts';
-import { hasSamePhases, type Phases, phasesOf } from './pipeline/phases.ts';
+import { type PhaseMemo, type Phases, phasesFor } from './pipeline/phases.ts';
 import { certainFaultOf, refuseUnfit } from './pipeline/refusals.ts';
 import { type Reductions, Run } from './pipeline/run.ts';
 import { type KernelStatistics, Statistics } from './pipeline/statistics.ts';
 import { Work } from './pipeline/work.ts';
 import type { BackendName, Settings } from './policy.ts';
-
-/** Kept by a caller that runs the same loops again, so that their phases are worked out once. */
-export interface PhaseMemo {
-  last?: { readonly work: Work; readonly phases: Phases };
-}
 
 /** Work with the back end that will run it. `choice` is set where `auto` wants to hear how long it took. */
 export interface Decision {
@@ -30,8 +27,6 @@ export interface Decision {
   readonly backend: BackendName;
   readonly choice: Choice | undefined;
 }
-
-const ONE_PIECE = [[0]];
 
 /** A manager's launches. Get it with `runtime.part(Launcher)`. */
 export class Launcher implements Part {
@@ -49,19 +44,18 @@ export class Launcher implements Part {
 
   /**
    * Runs at least one loop, in order and as one unit, and gives each loop's result: undefined unless it reduces.
-   * It returns a promise only if the work has to wait, and may throw at once.
+   * It returns a promise only if the work has to wait, and may throw at once. A fused group passes its `memo`.
    */
   submit(settings: Settings, loops: readonly Loop[], memo?: PhaseMemo): unknown[] | Promise<unknown[]> {
     settings.signal?.throwIfAborted();
     const decision = this.decide(settings, loops, true);
     const { work, backend } = decision;
     const refusal =
-      (backend === 'threads' ? threadsObstacle() : undefined) ??
-      (settings.backend === 'seq' ? undefined : certainFaultOf(work, settings));
+      unavailability(work, backend) ?? (settings.backend === 'seq' ? undefined : certainFaultOf(work, settings));
     if (refusal !== undefined) throw refusal;
-    const phases = work.pieces.length === 1 ? ONE_PIECE : phasesFor(work, backend, memo);
+    const phases = phasesFor(work, backend, memo);
     return this.engines.residency.order.run(work.operands, work.uses, backend === 'gpu', (turn) =>
-      this.#perform(decision, phases, settings, turn),
+      this.#perform(decision, phases, settings, memo !== undefined, turn),
     );
   }
 
@@ -93,9 +87,15 @@ export class Launcher implements Part {
     return this.engines.dispose();
   }
 
-  #perform(decision: Decision, phases: Phases, settings: Settings, turn: Turn): unknown[] | Promise<unknown[]> {
+  #perform(
+    decision: Decision,
+    phases: Phases,
+    settings: Settings,
+    isGroup: boolean,
+    turn: Turn,
+  ): unknown[] | Promise<unknown[]> {
     const { work, backend, choice } = decision;
-    const run = new Run(work, phases, backend, settings, turn);
+    const run = new (isGroup ? GroupRun : Run)(work, phases, backend, settings, turn);
     const tally = this.#statistics.tallyOf(work.loops, settings.label, backend);
     if (work.compiled < work.pieces.length && settings.backend !== 'seq') {
       warnOfFallback(work, settings, tally.name, this.#warnedOf);
@@ -108,13 +108,10 @@ export class Launcher implements Part {
   }
 }
 
-function phasesFor(work: Work, backend: BackendName, memo: PhaseMemo | undefined): Phases {
-  // One thread gains nothing from overlap, and must keep the sequential order.
-  if (backend === 'seq' || backend === 'simd') return work.pieces.map(({ index }) => [index]);
-  if (memo?.last !== undefined && hasSamePhases(memo.last.work, work)) return memo.last.phases;
-  const phases = phasesOf(work);
-  if (memo !== undefined) memo.last = { work, phases };
-  return phases;
+/** Why a CPU back end cannot run here, if it cannot. */
+function unavailability(work: Work, backend: BackendName): Error | undefined {
+  if (backend !== 'simd' && backend !== 'threads') return undefined;
+  return (work.compiled > 0 ? wasmObstacle() : undefined) ?? (backend === 'threads' ? threadsObstacle() : undefined);
 }
 
 function resultsOf({ loops, pieces }: Work, reduced: Reductions): unknown[] {

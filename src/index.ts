@@ -5,7 +5,6 @@ export type { SortOptions } from '../execution/algorithms/sort.ts';
 export { type Atomic, atomic } from '../execution/atomic.ts';
 export type { Explanation } from '../execution/explain.ts';
 export type { Fused, FusedGroup, FusedResult } from '../execution/fuse.ts';
-export type { KernelStatistics } from '../execution/pipeline/statistics.ts';
 export type { BackendName, PolicyName } from '../execution/policy.ts';
 export { type Grid, type GridOptions, grid } from '../execution/ranges/grid.ts';
 export { type IndexSet, type IndexSetOptions, indexSet } from '../execution/ranges/index-set.ts';

@@ -3,6 +3,7 @@
 import { Region } from '../../managed/region.ts';
 import { formatBytes } from '../../resources/format.ts';
 import { threadCount, threadsObstacle } from '../backends/threads/availability.ts';
+import { wasmObstacle } from '../backends/wasm/code.ts';
 import type { Program } from '../compiler/program.ts';
 import type { Decision } from '../launcher.ts';
 import type { Loop } from '../loop.ts';
@@ -100,7 +101,9 @@ export class Auto {
   /** The back ends that give the sequential answer, each with its plan. The first wins a tie. */
   #eligible(work: Work, settings: Settings, excluded: string[]): Map<BackendName, Work> {
     const eligible = new Map<BackendName, Work>();
-    if (work.compiled > 0) eligible.set('simd', work);
+    const lacksWasm = work.compiled > 0 && wasmObstacle() !== undefined;
+    if (lacksWasm) excluded.push('Not simd: WebAssembly cannot be compiled here.');
+    else if (work.compiled > 0) eligible.set('simd', work);
     eligible.set('seq', work);
     if (!mayOverlap(work, settings)) {
       const independence = independenceOf(work);
@@ -108,7 +111,7 @@ export class Auto {
       excluded.push(`Not threads or gpu: the iterations ${how} (${'reason' in independence && independence.reason}).`);
       return eligible;
     }
-    if (threadsObstacle() !== undefined) excluded.push('Not threads: workers cannot run here.');
+    if (lacksWasm || threadsObstacle() !== undefined) excluded.push('Not threads: workers cannot run here.');
     else if (threadCount(this.#engines.runtime, settings) < 2) excluded.push('Not threads: there is only one.');
     else eligible.set('threads', work);
     const gpu = gpuWorkOrObstacle(work, settings);

@@ -2,6 +2,7 @@
 
 import { aliasesOf } from '../../managed/aliases.ts';
 import type { Span } from '../compiler/plan.ts';
+import type { BackendName } from '../policy.ts';
 import type { Piece, Work } from './work.ts';
 
 /** Indices of pieces. Phases run in turn, and the pieces of one phase may overlap. */
@@ -15,8 +16,26 @@ interface Access {
   readonly writes: boolean;
 }
 
+/** Kept by a caller that runs the same loops again, so that their phases are worked out once. */
+export interface PhaseMemo {
+  last?: { readonly work: Work; readonly phases: Phases };
+}
+
+const ONE_PIECE: Phases = [[0]];
+
+/** The phases in which a back end runs the work. */
+export function phasesFor(work: Work, backend: BackendName, memo?: PhaseMemo): Phases {
+  if (work.pieces.length === 1) return ONE_PIECE;
+  // One thread gains nothing from overlap, and must keep the sequential order.
+  if (backend === 'seq' || backend === 'simd') return work.pieces.map(({ index }) => [index]);
+  if (memo?.last !== undefined && hasSamePhases(memo.last.work, work)) return memo.last.phases;
+  const phases = phasesOf(work);
+  if (memo !== undefined) memo.last = { work, phases };
+  return phases;
+}
+
 /** Groups the pieces into as few phases as give the results of running them in order. */
-export function phasesOf(work: Work): Phases {
+function phasesOf(work: Work): Phases {
   const accesses = work.loops.length > 1 ? accessesOf(work) : undefined;
   const earlier = new Map<number, (Access & { readonly phase: number })[]>();
   const phases: number[][] = [];
@@ -41,7 +60,7 @@ export function phasesOf(work: Work): Phases {
 }
 
 /** Whether the phases of `before` also hold for `after`, a later plan of the same loops. */
-export function hasSamePhases(before: Work, after: Work): boolean {
+function hasSamePhases(before: Work, after: Work): boolean {
   return (
     before.pieces.length === after.pieces.length &&
     before.operands.length === after.operands.length &&

@@ -27,6 +27,8 @@ const provedVariants = /* @__PURE__ */ new WeakMap<Variant, boolean>();
 export class Run {
   /** Changes only where `auto` finds that workers cannot start. */
   backend: BackendName;
+  /** Whether the arrays were fetched, so that the kernels may have changed them. */
+  hasBegun = false;
   readonly #engines: Engines;
   readonly #work: Work;
   readonly #phases: Phases;
@@ -65,6 +67,7 @@ export class Run {
   }
 
   #use(lease: Lease): Reductions | Promise<Reductions> {
+    this.hasBegun = true;
     let running: Promise<void> | undefined;
     try {
       running = this.#runFrom(0, lease);

@@ -77,6 +77,11 @@ export class Work {
     this.compiled = this.pieces.reduce((total, { plan }) => total + (plan.variant === undefined ? 0 : 1), 0);
   }
 
+  /** The work of one of these loops by itself. */
+  only(loop: Loop): Work {
+    return new Work(this.engines, [loop], this.#backend, this.#exact);
+  }
+
   /** Why a loop cannot run as compiled code, if it cannot. */
   obstacle(loop: Loop): Unsupported | undefined {
     const { program } = loop.resolved;

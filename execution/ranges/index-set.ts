@@ -21,13 +21,13 @@ export interface IndexSetOptions {
 type SegmentRange = IndexRange | IndexList;
 
 /** A run this long always gains more from vectors than its own dispatch costs. */
-const LONG_RUN = 512;
+const LONG_RUN = 4096;
 
 /** A shorter run gains too little to be a segment. */
 const SHORT_RUN = 8;
 
-/** Runs of a length in between become segments only while a set has at most this many. */
-const FEW_RUNS = 16;
+/** Runs of a length in between become segments only if they are among this many longest. */
+const FEW_RUNS = 8;
 
 /** Ranges and lists run as one launch. Make one with {@link indexSet} or `indexSet.from`. */
 export class IndexSet extends Iterations {

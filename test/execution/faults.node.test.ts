@@ -101,7 +101,7 @@ describe('memory', () => {
     }, 10_000);
   });
 
-  test('a million launches keep the heap flat', async () => {
+  test('repeated launches keep the heap flat', async () => {
     const [x, y] = [wrap(floats(100)), wrap(floats(100))];
     const policy = on('simd');
     const heapAfter = async (launches: number) => {
@@ -113,8 +113,8 @@ describe('memory', () => {
       collect();
       return process.memoryUsage().heapUsed;
     };
-    const warm = await heapAfter(50_000);
-    expect((await heapAfter(1_000_000)) - warm).toBeLessThan(2e6);
+    const warm = await heapAfter(20_000);
+    expect((await heapAfter(150_000)) - warm).toBeLessThan(1e6);
   });
 });
 

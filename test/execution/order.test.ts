@@ -252,6 +252,23 @@ describe('fuse', () => {
     expect(await x.read()).toEqual(integers(20, (i) => (i < 9 ? 2 : 3)));
   });
 
+  test.each(['threads', 'gpu'] as const)(
+    'runs one loop at a time on %s if the group outgrows a budget',
+    async (name) => {
+      const tight = new ResourceManager({ budgets: { gpu: 1 << 20, shared: 1 << 20 } });
+      const arrays = Array.from({ length: 8 }, () => managed(integers(1 << 16), { manager: tight }));
+      let total: { readonly value: number } | undefined;
+      const fused = fuse(name, (group) => {
+        for (const x of arrays) group.forall(x.length, { x }, increment);
+        total = group.reduce(4, { x: arrays[0] }, 'sum', (i, { x }) => x[i]);
+      });
+      await Promise.all([fused.run(), forall(name, 4, { x: arrays[7] }, increment)]);
+      expect(total?.value).toBe(10);
+      expect(await Promise.all(arrays.map((x) => x.pick(3)))).toEqual([4, 4, 4, 4, 4, 4, 4, 5]);
+      await tight.dispose();
+    },
+  );
+
   test('refuses the whole group if one loop is certain to fail', async () => {
     const x = wrap(integers(4));
     const fused = fuse(on('simd'), (group) => {

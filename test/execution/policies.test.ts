@@ -54,7 +54,7 @@ describe('malformed calls reject', () => {
     [() => launch('seq', { teams: 1, threads: 0 }, {}, body), RangeError, /threads/],
     [() => launch('seq', { teams: 1, scratch: { t: 4 as never } }, {}, body), TypeError, /'t'/],
     [() => launch('seq', { teams: 1, scratch: { t: [Int32Array, 4] } }, { t: 1 }, body), TypeError, /same name/],
-  ])('%s', async (call, type, message) => {
+  ])('with $2', async (call, type, message) => {
     const error = await rejection(call());
     expect(error).toBeInstanceOf(type);
     expect(error.message).toMatch(message);
@@ -178,6 +178,12 @@ describe('auto', () => {
     expect((await explain(on('auto', { threads: 1 }), 1e7, large(), axpy)).backend).toBe('simd');
   });
 
+  test('leaves small plain arrays where they are', async () => {
+    const args = { x: floats(100), y: floats(100), a: 1 };
+    expect(await transfersDuring(manager, () => forall(on('auto'), 100, args, axpy))).toEqual([]);
+    expect(args.y).toEqual(floats(100, (i) => 2 * i));
+  });
+
   test('counts the bytes that would move', async () => {
     const sparse = (i: number, { x }: { x: Float32Array }) => x[i * 4096];
     const x = wrap(new Float32Array(4096 * 1000));
@@ -219,14 +225,14 @@ describe('auto', () => {
   });
 
   test('learns from the timings it sees, and is right whichever back end it tries', async () => {
-    const x = wrap(integers(5000));
+    const x = wrap(integers(200_000));
     const bump = (i: number, { x }: { x: Int32Array }) => {
       x[i] += 2;
     };
-    expect((await explain(on('auto'), 5000, { x }, bump)).reason).not.toContain('timed');
-    for (let k = 0; k < 300; k++) await forall(on('auto'), 5000, { x }, bump);
-    expect((await explain(on('auto'), 5000, { x }, bump)).reason).toContain('timed');
-    expect(await x.read()).toEqual(integers(5000, (i) => i + 600));
+    expect((await explain(on('auto'), 200_000, { x }, bump)).reason).not.toContain('timed');
+    for (let k = 0; k < 30; k++) await forall(on('auto'), 200_000, { x }, bump);
+    expect((await explain(on('auto'), 200_000, { x }, bump)).reason).toContain('timed');
+    expect((await x.read()).findIndex((value, i) => value !== i + 60)).toBe(-1);
   });
 });
 

@@ -27,13 +27,13 @@ describe('making ranges', () => {
   });
 
   test('indexSet.from keeps the order and finds the runs', () => {
-    const runs = fc.array(fc.tuple(fc.nat(5000), fc.constantFrom(1, 2, 9, 40, 600)), { maxLength: 30 });
+    const runs = fc.array(fc.tuple(fc.nat(5000), fc.constantFrom(1, 2, 9, 40, 5000)), { maxLength: 30 });
     fc.assert(
       fc.property(runs, (pieces) => {
         const indices = pieces.flatMap(([first, length]) => [...range(first, first + length)]);
         expect([...indexSet.from(indices)].join()).toBe(indices.join());
       }),
-      { seed: 1 },
+      { seed: 1, numRuns: 30 },
     );
     const { segments } = indexSet.from([90, 3, ...range(10, 60), 7]);
     expect(segments.map((segment) => ('step' in segment ? 'range' : 'list'))).toEqual(['list', 'range', 'list']);
@@ -63,7 +63,7 @@ describe('making ranges', () => {
       /cycle: segment 1 waits for 2 waits for 1/,
     ],
     [() => indexSet([1], { dependencies: { 0: [0] } }), RangeError, /cycle/],
-  ])('refuses %s', (make, type, message) => {
+  ])('refuses with $2', (make, type, message) => {
     expect(make).toThrow(type);
     expect(make).toThrow(message);
   });

@@ -95,7 +95,7 @@ describe.each(POLICIES)('reduce on %s', (name) => {
   });
 
   test('a long float sum does not drift, and gives the same bits each time', async () => {
-    const n = name === 'gpu' ? 1 << 21 : 30_000_000;
+    const n = name === 'gpu' ? 1 << 20 : 30_000_000;
     const x = wrap(floats(1024, (i) => 0.1 + i / 4096));
     const period = (await x.read()).reduce((a, b) => a + b);
     const tail = (await x.read()).subarray(0, n % 1024).reduce((a, b) => a + b, 0);

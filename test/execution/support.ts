@@ -12,6 +12,8 @@ type Numbers = Float32Array | Float64Array | Int32Array | Uint32Array | Uint8Arr
 /** A manager for one test file, with short ways to make its policies and arrays. */
 export function useManager(options: ConstructorParameters<typeof ResourceManager>[0] = { threads: 2 }) {
   const manager = new ResourceManager(options);
+  // The suites run bodies as JavaScript on purpose.
+  manager.on('warning', ({ code, message }) => code === 'KERNEL_NOT_COMPILED' || console.warn(message));
   afterAll(() => manager.dispose());
   return {
     manager,
