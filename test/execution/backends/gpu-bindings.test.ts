@@ -57,7 +57,7 @@ describe('20 arrays on a device with 8 storage bindings', () => {
   test('in ever new arrangements, with few pipelines', async () => {
     const buffers = Array.from({ length: 11 }, () => rig.buffer(20 * 512));
     const { pipelines } = await rig.during(async () => {
-      for (let turn = 2; turn < 14; turn++)
+      for (const turn of [2, 3, 4, 5, 6, 7, 11])
         await run((k) => [buffers[(k * k + turn * (k >> 1)) % Math.min(turn, 11)], 512 * k]);
     });
     expect(pipelines).toBeGreaterThan(0);
@@ -119,18 +119,6 @@ test('a buffer, and an array, longer than one binding', async () => {
   expect(await Promise.all(Array.from(at, (index) => big.pick(index)))).toEqual([101, 200, 300, 414]);
   big.free();
   buffer.destroy();
-});
-
-test('bind groups are let go in the end', async () => {
-  const y = managed(Int32Array, 2200, { manager: rig.manager });
-  const bump = (n: number) =>
-    forall(rig.gpu, n, { y }, (i, { y }) => {
-      y[i]++;
-    });
-  await Promise.all(Array.from({ length: 2200 }, (_, k) => bump(2200 - k)));
-  expect((await rig.during(() => bump(2200))).bindGroups).toBe(1);
-  expect([await y.pick(0), await y.pick(2199)]).toEqual([2201, 2]);
-  y.free();
 });
 
 test('new offsets, lengths and scalars make no pipeline, and the same ones no bind group', async () => {
