@@ -25,6 +25,13 @@ import { type Mail, type Report, type Request, SCRIPT_CODE } from './messages.ts
 
 /** Long enough to bridge the gap between awaited launches, since waking a sleeper costs more than a short launch. */
 const SPIN_MS = 0.25;
+/**
+ * When spins keep ending with no call, launches are far apart, or the caller is waiting for this very core. After a
+ * few such misses spins are short, but for an occasional long one that notices when that has changed.
+ */
+const SHORT_SPIN_MS = 0.01;
+const MISSES_TOLERATED = 3;
+const MISSES_PER_LONG_SPIN = 32;
 const SPINS_PER_CLOCK_READ = 64;
 /** A worker that has slept this long ends its lease, which lets the process exit. */
 const IDLE_MS = 50;
@@ -48,6 +55,7 @@ class Member {
   #onMail: (() => void) | undefined;
   /** Spinning pays only while the caller is taking part; otherwise it needs this core to wake up on. */
   #spins = true;
+  #misses = 0;
 
   constructor(port: Port, index: number, words: Int32Array, memory: WebAssembly.Memory) {
     this.#port = port;
@@ -95,16 +103,25 @@ class Member {
     return Atomics.load(this.#words, mailOf(this.#index)) !== this.#received;
   }
 
-  #awaitCall(): boolean {
-    const words = this.#words;
+  #spinForCall(): boolean {
     const state = stateOf(this.#index);
-    for (let spins = 1, since = 0; this.#spins; spins++) {
-      if (Atomics.load(words, state) === CALLED) return true;
+    const isLong = this.#misses < MISSES_TOLERATED || this.#misses % MISSES_PER_LONG_SPIN === 0;
+    for (let spins = 1, since = 0; Atomics.load(this.#words, state) !== CALLED; spins++) {
       if (spins % SPINS_PER_CLOCK_READ !== 0) continue;
       const now = performance.now();
       since ||= now;
-      if (now - since > SPIN_MS) break;
+      if (now - since < (isLong ? SPIN_MS : SHORT_SPIN_MS)) continue;
+      this.#misses++;
+      return false;
     }
+    this.#misses = 0;
+    return true;
+  }
+
+  #awaitCall(): boolean {
+    const words = this.#words;
+    const state = stateOf(this.#index);
+    if (this.#spins && this.#spinForCall()) return true;
     if (Atomics.compareExchange(words, state, AWAKE, ASLEEP) !== AWAKE) return true;
     // A notification meant for an earlier sleep can arrive late, and must not end the lease.
     while (Atomics.wait(words, state, ASLEEP, IDLE_MS) === 'ok');
