@@ -58,7 +58,7 @@ const WITHOUT_EVAL = { ...ALL, threadsScripts: scripts(/calling thread.*unsafe-e
 const ENDLESS = { error: 'AbortError', still: true, after: SUM };
 
 test('an isolated page runs every policy, and stays responsive during a launch that never ends', async () => {
-  expect(await visit(ISOLATED, 'endless')).toEqual({ ...ALL, endless: ENDLESS });
+  expect(await visit(ISOLATED, 'algorithms&endless')).toEqual({ ...ALL, algorithms: [true, true], endless: ENDLESS });
 });
 
 test('so does a worker', async () => {

@@ -10,7 +10,10 @@ import { browserSettings } from './launch.mjs';
 
 const root = fileURLToPath(new URL('../..', import.meta.url));
 const SUITES = ['test/execution', 'test/managed'];
-const PACKAGES = ['memferry', 'vitest', 'fast-check'];
+/** These compile hundreds of shaders, which takes minutes on a software GPU. The settings tests sort and scan. */
+const TOO_SLOW = /\/(algorithms|random)\//;
+/** The last only asks the browser for a device of the test's own. */
+const PACKAGES = ['memferry', 'vitest', 'fast-check', '#platform/resources/gpu/entry'];
 
 function importsOf(file: string, seen = new Set<string>()): string[] {
   if (seen.has(file)) return [];
@@ -31,7 +34,8 @@ const include = SUITES.flatMap((suite) =>
   readdirSync(join(root, suite), { recursive: true, encoding: 'utf8' }).map((file) => `${suite}/${file}`),
 )
   .map((file) => file.replaceAll('\\', '/'))
-  .filter((file) => file.endsWith('.test.ts') && !file.endsWith('.node.test.ts') && isPortable(file));
+  .filter((file) => file.endsWith('.test.ts') && !file.endsWith('.node.test.ts') && !TOO_SLOW.test(file))
+  .filter(isPortable);
 
 const { name, options } = browserSettings();
 
