@@ -1,13 +1,15 @@
 // What a launch would do, without doing it.
 
+import { KernelError } from '../resources/errors.ts';
 import { scriptObstacle } from './backends/javascript/portable.ts';
 import type { Variant } from './compiler/plan.ts';
 import type { Launcher } from './launcher.ts';
-import type { Loop } from './loop.ts';
+import { type Loop, loopOf } from './loop.ts';
 import { certainFaultOf } from './pipeline/refusals.ts';
 import type { Work } from './pipeline/work.ts';
 import type { BackendName, Settings } from './policy.ts';
 import { scheduleOfBox } from './ranges/schedule.ts';
+import { reduceSignature } from './reductions.ts';
 
 /** What a launch would do. */
 export interface Explanation {
@@ -57,6 +59,18 @@ export function explainLoop(launcher: Launcher, settings: Settings, given: Loop)
     writes: [...new Set(program.arrays.filter((use) => use.writes).map((use) => use.name))],
     source: variants.length === 0 ? program.source : variants.map(describe).join('\n\n'),
   };
+}
+
+/** A `forall` body that stores nothing and returns a number does nothing. It can only be meant for a `reduce`. */
+export function asSum({ schedule, body, resolved }: Loop, args: object): Loop | undefined {
+  if (resolved.program.arrays.some((use) => use.writes)) return undefined;
+  try {
+    const sum = loopOf({ schedule, signature: reduceSignature(schedule.rank, 'sum') }, args, body);
+    return sum.resolved.program.kernel === undefined ? undefined : sum;
+  } catch (error) {
+    if (error instanceof KernelError) return undefined;
+    throw error;
+  }
 }
 
 function withSampleRange(loop: Loop): Loop {

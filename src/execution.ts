@@ -1,6 +1,6 @@
 // The public ways to run a kernel. Each finds the launch's manager and hands over to its launcher.
 
-import { type Explanation, explainLoop } from '../execution/explain.ts';
+import { asSum, type Explanation, explainLoop } from '../execution/explain.ts';
 import { type Fused, type FusedGroup, recordLoops } from '../execution/fuse.ts';
 import { Launcher } from '../execution/launcher.ts';
 import { forallShape, type Loop, type LoopShape, launchShape, loopOf, reduceShape } from '../execution/loop.ts';
@@ -123,7 +123,8 @@ export async function explain(policy: Policy, range: unknown, args: object, ...r
   const settings = settingsOf(policy);
   const isTeams = typeof range === 'object' && range !== null && 'teams' in range;
   const shape = rest.length > 1 ? reduceShape(range, rest[0]) : isTeams ? launchShape(range, args) : forallShape(range);
-  const loop = loopOf(shape, args, rest.at(-1));
+  const given = loopOf(shape, args, rest.at(-1));
+  const loop = rest.length > 1 || isTeams ? given : (asSum(given, args) ?? given);
   return explainLoop(launcherFor(settings, [loop]), settings, loop);
 }
 

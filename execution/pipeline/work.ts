@@ -71,7 +71,7 @@ export class Work {
     this.pieces = this.#cut();
     const { operands, footprints, uses } = gather(this.pieces, engines);
     this.operands = operands;
-    this.footprints = loops.length > 1 ? withoutOwnResults(operands, footprints) : footprints;
+    this.footprints = loops.length > 1 ? withoutOwnResults(this.pieces, operands, footprints) : footprints;
     this.uses = uses;
     this.iterations = loops.reduce((total, each) => total + each.schedule.count, 0);
     this.compiled = this.pieces.reduce((total, { plan }) => total + (plan.variant === undefined ? 0 : 1), 0);
@@ -192,20 +192,34 @@ function locates({ signature }: Loop): boolean {
 }
 
 /**
- * What an earlier piece overwrites need not be fetched for a later one, just as with separate launches.
- * Calling it overwritten again says so, and still gives the later piece a place for the array.
+ * What an earlier loop overwrites need not be fetched for a later one, just as with separate launches.
+ * Calling it overwritten again says so, and still gives the later loop a place for the array.
  */
-function withoutOwnResults(operands: readonly Operand[], footprints: readonly Footprint[]): Footprint[] {
+function withoutOwnResults(
+  pieces: readonly Piece[],
+  operands: readonly Operand[],
+  given: readonly Footprint[],
+): Footprint[] {
+  const footprints = [...given];
   const overwritten = new Map<Operand, Span>();
-  return footprints.map((footprint, slot) => {
-    const { read, write, overwrites } = footprint;
-    const fresh = overwritten.get(operands[slot]);
-    const isFresh = (span: Span | undefined): boolean =>
-      span === undefined || (fresh !== undefined && fresh.begin <= span.begin && span.end <= fresh.end);
-    if ((read ?? write) !== undefined && isFresh(read) && isFresh(write)) {
-      return { read: undefined, write: fresh, overwrites: true };
+  const starts = pieces.filter(({ loop }, index) => loop !== pieces[index - 1]?.loop).map(({ slot }) => slot);
+  for (const [position, first] of starts.entries()) {
+    const end = starts[position + 1] ?? operands.length;
+    for (let slot = first; slot < end; slot++) {
+      const { read, write } = given[slot];
+      const fresh = overwritten.get(operands[slot]);
+      if (fresh === undefined || (read ?? write) === undefined || !holds(fresh, read) || !holds(fresh, write)) continue;
+      footprints[slot] = { read: undefined, write: fresh, overwrites: true };
     }
-    if (overwrites && write !== undefined) overwritten.set(operands[slot], write);
-    return footprint;
-  });
+    // Only now, as a loop may read under one name what it overwrites under another.
+    for (let slot = first; slot < end; slot++) {
+      const { write, overwrites } = footprints[slot];
+      if (overwrites && write !== undefined) overwritten.set(operands[slot], write);
+    }
+  }
+  return footprints;
+}
+
+function holds(outer: Span, inner: Span | undefined): boolean {
+  return inner === undefined || (outer.begin <= inner.begin && inner.end <= outer.end);
 }

@@ -21,9 +21,6 @@ const FEW_SEGMENTS = 4;
 /** A segment this long repays a GPU dispatch of its own. */
 const LONG_SEGMENT = 1 << 16;
 
-/** Beyond this many indices, overlapping segments are assumed to repeat one rather than expanded to find out. */
-const MAX_EXPANDED = 1 << 24;
-
 /** The iterations of a launch. Phases run in turn, and the domains of one phase may overlap in time. */
 export class Schedule {
   /** How many indices the body takes. */
@@ -148,20 +145,26 @@ export function describeIndices(values: Int32Array): Indices {
     else max = value;
     if (value < min) min = value;
   }
-  return { values, min, max, unique: rising || !hasRepeats(values, min, max) };
+  const indices = { values, min, max, unique: rising };
+  return rising ? indices : { ...indices, unique: !hasRepeats([indices], values.length, min, max) };
 }
 
-function hasRepeats(values: Int32Array, min: number, max: number): boolean {
-  // A bit for each possible index takes linear time, but only dense lists can afford the memory.
-  if (max - min > 64 * values.length) {
-    return values.toSorted().some((value, k, sorted) => k > 0 && value === sorted[k - 1]);
+/** Exact, as the planner takes a repeat for proof that iterations collide. */
+function hasRepeats(segments: readonly Segment[], count: number, min: number, max: number): boolean {
+  // A bit for each possible index takes linear time, but only dense indices can afford the memory.
+  if (max - min > 64 * count) {
+    return expand(segments)
+      .sort()
+      .some((value, k, sorted) => k > 0 && value === sorted[k - 1]);
   }
   const seen = new Uint8Array(Math.floor((max - min) / 8) + 1);
-  for (let k = 0; k < values.length; k++) {
-    const place = values[k] - min;
-    const bit = 1 << (place & 7);
-    if (seen[place >>> 3] & bit) return true;
-    seen[place >>> 3] |= bit;
+  for (const segment of segments) {
+    for (let k = 0, length = lengthOf(segment); k < length; k++) {
+      const place = ('values' in segment ? segment.values[k] : segment.begin + k * segment.step) - min;
+      const bit = 1 << (place & 7);
+      if (seen[place >>> 3] & bit) return true;
+      seen[place >>> 3] |= bit;
+    }
   }
   return false;
 }
@@ -214,8 +217,8 @@ function hullOf(segments: readonly Segment[]): ListDomain {
   const bounds = segments.map(boundsOf).sort((a, b) => a.min - b.min);
   const count = segments.reduce((total, segment) => total + lengthOf(segment), 0);
   const apart = bounds.every((one, k) => k === 0 || bounds[k - 1].max < one.min);
-  const unique =
-    bounds.every((one) => one.unique) && (apart || (count <= MAX_EXPANDED && describeIndices(expand(segments)).unique));
+  const { min } = bounds[0];
   const max = bounds.reduce((highest, one) => Math.max(highest, one.max), -Infinity);
-  return { kind: 'list', first: 0, count, min: bounds[0].min, max, unique };
+  const unique = bounds.every((one) => one.unique) && (apart || !hasRepeats(segments, count, min, max));
+  return { kind: 'list', first: 0, count, min, max, unique };
 }

@@ -163,6 +163,18 @@ describe.each(POLICIES)('fuse on %s', (name) => {
     );
   });
 
+  test('fetches what a loop reads under one name and overwrites under another', async () => {
+    const [a, z] = [wrap(integers(4)), wrap(integers(4))];
+    await fuse(policy, (group) => {
+      group.forall(4, { y: a, x: a }, (i, { y, x }) => {
+        const n = y.length;
+        y[i] = x[i] + n;
+      });
+      group.forall(4, { x: z }, increment);
+    }).run();
+    expect([...(await a.read())]).toEqual([4, 5, 6, 7]);
+  });
+
   test('runs again with new scalars, and regroups when they change what the loops share', async () => {
     const x = wrap(new Int32Array(200_000));
     const first = { x, at: 0, value: 1 };

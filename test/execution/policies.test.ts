@@ -146,6 +146,8 @@ describe('explain', () => {
       reads: ['x'],
       writes: [],
     });
+    expect((await explain(on('simd'), 100, { x }, (i, { x }) => x[i])).reads).toEqual(['x']);
+    expect((await explain(on('simd'), 100, { x }, () => {})).reads).toEqual([]);
     const teams = await explain(on('gpu'), { teams: 2, threads: 50 }, { x }, (team, { x }) => {
       team.loop(50, (t) => {
         x[team.id * 50 + t] = t;

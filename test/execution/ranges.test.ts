@@ -193,6 +193,14 @@ describe('iterations that collide', () => {
     expect(y).toEqual(new Int32Array(100));
   });
 
+  test('include parallel segments that share an index, but not ones that interleave', async () => {
+    const hits = new Int32Array(100);
+    const together = (step: number) => indexSet([range(0, 100, 2), range(1, 100, step)], { order: 'parallel' });
+    await expect(forall(on('threads'), together(3), { hits }, mark)).rejects.toThrow(/collide/);
+    await forall(on('threads'), together(2), { hits }, mark);
+    expect(hits).toEqual(integers(100, () => 1));
+  });
+
   test.each(['seq', 'simd', 'auto'] as const)('give the sequential answer on %s', async (name) => {
     const n = 500_000;
     const y = new Int32Array(n);
