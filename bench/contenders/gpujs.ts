@@ -12,10 +12,10 @@ type Nested = Float32Array | Nested[];
 type Step = (...inputs: unknown[]) => unknown;
 
 /**
- * Every call copies its arrays in and out, which the other contenders are spared. A pipeline does the work this many
- * times for one such copy, and its time is divided by it.
+ * Every call copies its arrays in and out, which the other contenders are spared. A pipeline repeats the work until
+ * it has this many steps for one such copy, and its time is divided by the repeats.
  */
-const REPEATS = 4;
+const STEPS = 4;
 
 function flatten(nested: Nested, length: number): Float32Array {
   const flat = new Float32Array(length);
@@ -49,8 +49,9 @@ function entry(subject: Case, mode: Mode): Entry {
     for (let sweep = 1; sweep < sweeps; sweep++) results = [steps[0](results[0])];
     return results;
   };
+  const repeats = Math.ceil(STEPS / (sweeps ?? 1));
   const plan = (...handles: unknown[]): unknown[] => {
-    for (let repeat = 1; repeat < REPEATS; repeat++) once(...handles);
+    for (let repeat = 1; repeat < repeats; repeat++) once(...handles);
     return once(...handles);
   };
   // A pipeline gets as many inputs as its function declares.
@@ -73,7 +74,7 @@ function entry(subject: Case, mode: Mode): Entry {
         results.map((result) => flatten(result, length)),
       );
     },
-    timer: async (times, untimed) => (await timer(times, untimed)) / (pipeline ? REPEATS : 1),
+    timer: async (times, untimed) => (await timer(times, untimed)) / (pipeline ? repeats : 1),
     close: () => gpu.destroy(),
   };
 }
@@ -85,8 +86,8 @@ export function gpuJs(): Contender {
     isRival: true,
     entries(subject) {
       if (subject.type !== 'f32' || !(subject.kernel.name in PROGRAMS)) return [];
-      // Sweeps are what its pipelines are for, and on large arrays it needs its threads.
-      const calls: Mode[] = subject.data.sweeps ? [] : subject.size === 'large' ? ['threaded'] : ['plain', 'threaded'];
+      // On large arrays the copies rule out single calls.
+      const calls: Mode[] = subject.size === 'large' || subject.data.sweeps ? [] : ['plain', 'threaded'];
       return [...calls, 'pipeline' as const].map((mode) => () => entry(subject, mode));
     },
   };

@@ -31,7 +31,7 @@ function sweeping(rank: number, centre: number, around: number): Program {
   ];
 }
 
-/** By kernel. It has no scatter, and no loop that ends by data. */
+/** By kernel. It has no scatter, and no loop that ends by data, and its `cumsum` takes quadratic time. */
 export const PROGRAMS: Record<string, Program> = {
   scale: [
     ['x'],

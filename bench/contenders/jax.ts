@@ -45,11 +45,13 @@ export async function jax(): Promise<Contender> {
   }
 
   return {
-    description: `${versionOf('@jax-js/jax')}, Wasm, \`jit\`; the faster of its workers and the calling thread`,
+    description: `${versionOf('@jax-js/jax')}, Wasm, \`jit\`; on its workers or, where a small case is faster so, on the calling thread`,
     isRival: true,
     entries(subject) {
       if (!(subject.kernel.name in PROGRAMS)) return [];
-      return [() => entry(subject, 'threaded'), () => entry(subject, 'one thread')];
+      // A hand-over to its workers can cost more than a small kernel.
+      const modes = subject.size === 'large' ? (['threaded'] as const) : (['threaded', 'one thread'] as const);
+      return modes.map((mode) => () => entry(subject, mode));
     },
     close: removeGlobals,
   };

@@ -18,13 +18,16 @@ export interface Budget {
 /** The milliseconds of one run. */
 export interface Timing {
   readonly median: number;
-  /** The distance between the quartiles, over the median. */
-  readonly spread: number;
+  /** The distance between the quartiles, over the median. A single sample has none. */
+  readonly spread?: number;
 }
+
+/** A run this long evens out noise by itself, and is timed once. */
+const ONE_TURN_MS = 1000;
 
 /** The budgets of a full and a quick run. */
 export const BUDGETS = {
-  full: { warmMs: 80, rounds: 7, turnMs: 12, mostMs: 400, fewestRounds: 3 },
+  full: { warmMs: 80, rounds: 7, turnMs: 12, mostMs: 200, fewestRounds: 3 },
   quick: { warmMs: 40, rounds: 3, turnMs: 8, mostMs: 100, fewestRounds: 1 },
 } satisfies Record<string, Budget>;
 
@@ -86,7 +89,7 @@ export async function rounds(runners: readonly { timer: Timer; each: number }[],
       // A different runner goes first in each round.
       const index = (turn + round) % runners.length;
       const { timer, each } = runners[index];
-      const turns = Math.max(budget.fewestRounds, budget.mostMs / each);
+      const turns = each > ONE_TURN_MS ? 1 : Math.max(budget.fewestRounds, budget.mostMs / each);
       if (samples[index].length >= (turns * (round + 1)) / budget.rounds) continue;
       const times = Math.ceil(budget.turnMs / each);
       await settle();
@@ -97,6 +100,7 @@ export async function rounds(runners: readonly { timer: Timer; each: number }[],
   }
   return samples.map((values) => {
     const median = quantile(values, 0.5);
+    if (values.length === 1) return { median };
     return { median, spread: (quantile(values, 0.75) - quantile(values, 0.25)) / median };
   });
 }

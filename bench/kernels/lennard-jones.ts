@@ -31,7 +31,7 @@ function listsOf(cells: number, count: number, box: number, positions: readonly 
 }
 
 function melt(make: Maker) {
-  const cells = make.large ? 40 : 7;
+  const cells = make.large ? 35 : 7;
   const { count, box, positions, velocities } = lattice(cells);
   // On this raster, distances across the periodic boundary are exact in 32 bits too.
   const snap = (length: number) => Math.round(length * 2 ** 14) / 2 ** 14;

@@ -27,7 +27,7 @@ const SERIES: readonly Series[] = [
   { title: 'Fastest JavaScript peer', contenders: PEERS, lift: 0, mark: cross },
 ];
 const PANELS = { small: 'Small: fits the cache', large: 'Large' };
-const [LEFT, TOP, PANEL, GAP, ROW] = [125, 112, 380, 30, 24];
+const [LEFT, TOP, PANEL, GAP, ROW] = [140, 112, 380, 48, 24];
 
 function text(x: number, y: number, words: string, attributes = ''): string {
   return `<text x="${x}" y="${y}" ${attributes}>${words.replace(/[<&]/g, (sign) => `&#${sign.charCodeAt(0)};`)}</text>`;

@@ -16,7 +16,8 @@ export function formatTime(ms: number): string {
 
 /** A median, and half the distance between the quartiles. */
 export function formatTiming(timing: Timing | undefined): string {
-  return timing ? `${formatTime(timing.median)} ±${Math.round(timing.spread * 50)}%` : '';
+  if (!timing) return '';
+  return formatTime(timing.median) + (timing.spread === undefined ? '' : ` ±${Math.round(timing.spread * 50)}%`);
 }
 
 /** Bytes, in the unit that suits them. */

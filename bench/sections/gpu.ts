@@ -33,7 +33,7 @@ export async function handWritten({ quick, budget }: Options): Promise<Findings>
   for (const name of quick ? ['triad', 'dot', 'explog'] : Object.keys(SHADERS)) {
     progress(`wgsl: ${name}`);
     const subject = caseOf(kernelNamed(name), 'f32', 'large', isSoftware ? SOFTWARE_BYTES : undefined);
-    rows.push(await measure(subject, contenders, { ...budget, mostMs: 2 * budget.mostMs }));
+    rows.push(await measure(subject, contenders, { ...budget, mostMs: 4 * budget.mostMs }));
   }
   const found = ratios(rows, 'gpu', 'wgsl');
   return {
