@@ -34,6 +34,8 @@ export interface Settings extends RunOptions {
   readonly backend: PolicyName;
   readonly exact: boolean;
   readonly independent: boolean;
+  /** The kernels are memferry's own and known to run as JavaScript, so a warning would give the user nothing to do. */
+  readonly expectsScript?: boolean;
   /** Unchecked: only the layer above knows what a manager is. */
   readonly manager: unknown;
 }

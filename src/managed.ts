@@ -59,6 +59,12 @@ export function managed<T extends TypedArray>(
   length: number,
   options?: ManagedOptions,
 ): ManagedArray<T>;
+/** The same, for a type that is chosen at run time, such as `precise ? Float64Array : Float32Array`. */
+export function managed<Type extends TypedArrayConstructor>(
+  type: Type,
+  length: number,
+  options?: ManagedOptions,
+): ManagedArray<Type['prototype']>;
 /** Wraps a buffer on the manager's device as a managed array. The buffer is never destroyed by memferry. */
 export function managed<T extends TypedArray>(buffer: GPUBuffer, options: ManagedBufferOptions<T>): ManagedArray<T>;
 export function managed(source: unknown, second?: unknown, third?: ManagedOptions): ManagedArray {

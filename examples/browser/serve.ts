@@ -11,7 +11,7 @@ const pathOf = (name: string): string => fileURLToPath(new URL(name, import.meta
 
 /** Bundles the page and starts serving it. `library` is a browser build of memferry to use in place of the package's. */
 export function serve(port: number, library?: string): Promise<Server> {
-  const { outputFiles } = buildSync({
+  const { outputFiles = [] } = buildSync({
     entryPoints: [pathOf('page.ts')],
     bundle: true,
     format: 'esm',

@@ -4,7 +4,7 @@
 export type Floats = Float32Array | Float64Array;
 
 /** The constructor of such an array. */
-export type FloatType = new (length: number) => Floats;
+export type FloatType = Float32ArrayConstructor | Float64ArrayConstructor;
 
 /** A square plate of n × n cells, row by row from the bottom. */
 export interface Plate {

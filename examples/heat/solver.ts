@@ -14,8 +14,7 @@ export const PRODUCTS = { pw: 'sum', ww: 'sum' } as const;
 function argumentsFor(plate: Plate, type: FloatType, manager: ResourceManager | undefined) {
   const { n } = plate;
   const field = (label: string, cells: Float64Array) => managed(withHalo(type, n, cells), { label, manager });
-  const zeros = (label: string) =>
-    managed(type === Float32Array ? Float32Array : Float64Array, n * (n + 2), { label, manager });
+  const zeros = (label: string) => managed(type, n * (n + 2), { label, manager });
   return {
     n,
     density: field('density', plate.density),

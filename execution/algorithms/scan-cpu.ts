@@ -91,11 +91,12 @@ export function scanOnCpu(
   const scanBlock = exclusive ? exclusiveBlock : inclusiveBlock;
   const carries = blocks > 1 ? batch.temporary(cpuType, blocks, 'scan carries') : undefined;
   const args = { input, output, carries, blockLength: BLOCK_LENGTH, initial, combine, scanBlock };
-  if (blocks === 1) batch.forall(1, args, scanOnlyBlock, output);
-  else if (!parallel) batch.forall(blocks, args, scanBlocksInOrder, output);
+  const fills = input === output ? undefined : output;
+  if (blocks === 1) batch.forall(1, args, scanOnlyBlock, fills);
+  else if (!parallel) batch.forall(blocks, args, scanBlocksInOrder, fills);
   else {
     batch.forall(blocks, args, totalBlocks);
     batch.forall(1, args, scanTotals);
-    batch.forall(blocks, args, scanBlocks, output);
+    batch.forall(blocks, args, scanBlocks, fills);
   }
 }

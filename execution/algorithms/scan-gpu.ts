@@ -93,5 +93,5 @@ export function scanOnGpu(
     batch.launch(shape, args, totalTiles, carries);
     scanOnGpu(batch, carries, carries, operator, false);
   }
-  batch.launch(shape, args, scanTiles, output);
+  batch.launch(shape, args, scanTiles, input === output ? undefined : output);
 }

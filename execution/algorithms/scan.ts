@@ -5,7 +5,7 @@ import { threadCount, threadsObstacle } from '../backends/threads/availability.t
 import { checkFields } from '../check.ts';
 import type { Settings } from '../policy.ts';
 import type { Reducer } from '../reductions.ts';
-import { checkFitsGpu, checkSameLength, flag, type Given, overlapOf } from './arrays.ts';
+import { checkFitsGpu, checkSameLength, flag, type Given, isBig, overlapOf } from './arrays.ts';
 import { type Batch, runForms } from './batch.ts';
 import { scanOnCpu } from './scan-cpu.ts';
 import { scanOnGpu } from './scan-gpu.ts';
@@ -52,7 +52,8 @@ export function runScan(runtime: Runtime, settings: Settings, input: Given, outp
     const { first, initial } = operator;
     if (exclusive && !Object.is(first, initial)) batch.forall(1, { output: output.array, first }, setFirst);
   };
-  return runForms(runtime, settings, {
+  const policy = isBig(input.type) ? { ...settings, expectsScript: true } : settings;
+  return runForms(runtime, policy, {
     name: 'scan',
     arrays,
     parallel,

@@ -12,8 +12,8 @@ import { bytesOf, isFloat } from './arrays.ts';
 import type { Sorting } from './radix.ts';
 
 /** The longest arrays to sort here, for each byte of a key: a radix sort makes one pass for each. */
-const MOST_KEYS = 768;
-const MOST_PAIRS = 128;
+const MOST_KEYS = 2048;
+const MOST_PAIRS = 256;
 
 const WRITES_BOTH: readonly Use[] = [
   { reads: true, writes: true },

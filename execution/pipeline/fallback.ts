@@ -7,6 +7,7 @@ import type { Work } from './work.ts';
 
 /** Warns once for each body. `seen` spares later launches from building the message. */
 export function warnOfFallback(work: Work, settings: Settings, name: string, seen: WeakSet<Program>): void {
+  if (settings.expectsScript) return;
   for (const loop of work.loops) {
     const { program } = loop.resolved;
     const obstacle = seen.has(program) ? undefined : work.obstacle(loop);

@@ -3,12 +3,12 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { decode } from 'fast-png';
 import { explain } from 'memferry';
-import { afterAll, expect, test } from 'vitest';
+import { afterAll, expect, onTestFinished, test, vi } from 'vitest';
 import { begin, multiply, update, weigh } from '../../examples/heat/kernels.ts';
 import { publishedResult, teaLeaf } from '../../examples/heat/problem.ts';
 import { HeatSolver, PRODUCTS } from '../../examples/heat/solver.ts';
 import { useManager } from '../execution/support.ts';
-import { runExample } from './run.ts';
+import { root, runExample } from './run.ts';
 
 const { manager } = useManager();
 const folder = mkdtempSync(join(tmpdir(), 'memferry-heat-'));
@@ -45,13 +45,32 @@ test('with no adapter it says so, and checks the rest against plain loops at any
   expect(code).toBe(0);
 });
 
-test('help, and mistakes on the command line', async () => {
-  const [help, size, policy] = await Promise.all(
-    [['--help'], ['--size', '2.5'], ['--policy', 'simd,cuda']].map((options) => heat(options)),
-  );
-  expect(help).toMatchObject({ code: 0, stdout: expect.stringContaining('--steps N') });
-  expect(size).toMatchObject({ code: 2, stderr: expect.stringContaining('--size must be a whole number from 2') });
-  expect(policy).toMatchObject({ code: 2, stderr: expect.stringMatching(/--policy takes plain, .* "cuda"/) });
+let imports = 0;
+
+test.each([
+  [['--help'], 0, /--steps N/],
+  [['--size', '2.5'], 2, /--size must be a whole number from 2 to 4096, but got "2.5"/],
+  [['--steps', '0'], 2, /--steps must be a whole number from 1/],
+  [['--policy', 'simd,cuda'], 2, /--policy takes plain, .* "cuda"/],
+  [['--fast'], 2, /Unknown option '--fast'/],
+  [['--out', join(root, 'package.json', 'heat.png')], 2, /The picture cannot be saved/],
+])('the command line %j ends at once with code %i', async (options, code, message) => {
+  const lines: string[] = [];
+  for (const stream of ['log', 'error'] as const)
+    vi.spyOn(console, stream).mockImplementation((line) => lines.push(line));
+  vi.spyOn(process, 'exit').mockImplementation((status) => {
+    throw new Error(`exit ${status}`);
+  });
+  const { argv } = process;
+  process.argv = [process.execPath, 'heat', ...options];
+  onTestFinished(() => {
+    process.argv = argv;
+    vi.restoreAllMocks();
+  });
+  // The query makes each import run the module afresh.
+  const entry = `../../examples/heat/main.ts?run=${imports++}`;
+  await expect(import(/* @vite-ignore */ entry)).rejects.toThrow(`exit ${code}`);
+  expect(lines.join('\n')).toMatch(message);
 });
 
 test('at n = 250, with the policy changing between steps', async () => {

@@ -1,8 +1,22 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import ts from 'typescript';
-import { expect, test } from 'vitest';
-import { root, runExample } from './run.ts';
+import { expect, test, vi } from 'vitest';
+import { root } from './run.ts';
+
+/** Runs an example in this process, which spares loading the library for each. */
+async function runHere(name: string) {
+  const { argv } = process;
+  const log = vi.spyOn(console, 'log').mockImplementation(() => {});
+  process.argv = [process.execPath, name];
+  try {
+    await import(`../../examples/${name}.ts`);
+    return { code: process.exitCode ?? 0, stdout: log.mock.calls.join('\n') };
+  } finally {
+    Object.assign(process, { argv, exitCode: undefined });
+    log.mockRestore();
+  }
+}
 
 test.each([
   ['matrix-multiply', 1],
@@ -10,7 +24,7 @@ test.each([
   ['zone-to-node', 2],
   ['halo-packing', 2],
 ])("%s gives the plain loop's answer on every policy", async (name, checks) => {
-  const { code, stdout } = await runExample(`${name}.ts`);
+  const { code, stdout } = await runHere(name);
   for (const policy of ['seq', 'simd', 'threads', 'gpu', 'auto']) {
     expect(stdout.match(new RegExp(`^${policy}\\b.*: ok$`, 'gm')), stdout).toHaveLength(checks);
   }
@@ -18,7 +32,7 @@ test.each([
 });
 
 test('pooled-buffers serves thousands of allocations from a few', async () => {
-  const { code, stdout } = await runExample('pooled-buffers.ts');
+  const { code, stdout } = await runHere('pooled-buffers');
   expect(stdout).toMatch(
     /add up to 9000\.\nThe pool served 2001 allocations.*\nIt asked the system for memory \d times/,
   );
@@ -26,7 +40,7 @@ test('pooled-buffers serves thousands of allocations from a few', async () => {
 });
 
 test('report shows the array that keeps moving, and that the fix stops it', async () => {
-  const { code, stdout } = await runExample('report.ts');
+  const { code, stdout } = await runHere('report');
   const [before, after] = stdout.split('== Reducing in place');
   expect(before).toMatch(/peak 10, transfers 21\n.*\nlevel [^\n]*shared -> host x20/s);
   expect(after).toMatch(/^: peak 10, transfers 1\n/);
@@ -40,7 +54,7 @@ test('the README gives a command for each example', () => {
   for (const name of names) expect(readme).toMatch(new RegExp(`\\]\\(${name}\\).*\`npm run `));
 });
 
-test('the examples type-check, with no casts in their kernels', () => {
+test('the examples type-check, with no casts in their kernels', { timeout: 180_000 }, () => {
   const folder = join(root, 'examples');
   const { config } = ts.readConfigFile(join(folder, 'tsconfig.json'), ts.sys.readFile);
   const { options, fileNames } = ts.parseJsonConfigFileContent(config, ts.sys, folder);

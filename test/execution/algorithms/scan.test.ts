@@ -155,7 +155,9 @@ describe.each(CPU_POLICIES)('scan on %s only', (backend) => {
     expect(output.findIndex((low, i) => !Object.is(low, i < 9000 ? 0 : i < 17_000 ? -0 : Number.NaN))).toBe(-1);
   });
 
-  test('BigInts', async () => {
+  test('BigInts, with no warning about our own kernels', async () => {
+    const warnings: unknown[] = [];
+    manager.once('warning', (warning) => void warnings.push(warning));
     const input = randomBits(BigInt64Array, 20_000) as BigInt64Array;
     const output = new BigInt64Array(20_000);
     await scan(policy, input, output, { exclusive: true });
@@ -179,6 +181,7 @@ describe.each(CPU_POLICIES)('scan on %s only', (backend) => {
         expected(input, BigInt64Array, 0n, (a, b) => a ^ b),
       ),
     ).toBeUndefined();
+    expect(warnings).toEqual([]);
   });
 
   test('a reducer outside the kernel language runs as JavaScript', async () => {

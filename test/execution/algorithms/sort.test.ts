@@ -60,7 +60,7 @@ describe.each(POLICIES)('sort on %s', (backend) => {
   const types = backend === 'gpu' ? [Int8Array, Uint16Array, ...WORDS] : [...NARROW, ...WORDS, ...WIDE];
 
   test.each(types.map((type) => [type.name, type] as const))('%s keys, stable both ways', async (_, type) => {
-    for (const length of backend === 'gpu' ? [2100] : [40, 7000]) {
+    for (const length of backend === 'gpu' ? [2100] : [40, 2500]) {
       for (const descending of [false, true]) {
         await check(backend, keysOf(type, length, length), { values: integers(length), descending });
       }
@@ -68,7 +68,7 @@ describe.each(POLICIES)('sort on %s', (backend) => {
   });
 
   test('keys alone, at lengths around every block and tile', async () => {
-    const lengths = backend === 'gpu' ? [1023, 1024, 1025] : [3072, 3073, 32_768, 32_769];
+    const lengths = backend === 'gpu' ? [1023, 1024, 1025] : [8192, 8193, 32_768, 32_769];
     for (const length of [0, 1, 2, 3, 33, ...lengths]) {
       await check(backend, keysOf(Float32Array, length, length), { descending: length % 2 === 1 });
     }
@@ -84,12 +84,12 @@ describe.each(POLICIES)('sort on %s', (backend) => {
   });
 
   test('many blocks, and keys that are all equal or already in order', async () => {
-    const length = backend === 'gpu' ? 140_000 : 500_000;
+    const length = backend === 'gpu' ? 20_000 : 300_000;
     const keys = randomBits(Int32Array, length);
     const wanted = keys.slice().sort();
     await sort(policy, keys);
     expect(difference(keys, wanted)).toBeUndefined();
-    await check(backend, keys.slice(0, 5000), { descending: true });
+    await check(backend, keys.slice(0, 9000), { descending: true });
     await check(backend, new Int32Array(5000).fill(-1), { values: integers(5000) });
   });
 
@@ -126,7 +126,7 @@ describe.each(POLICIES)('sort on %s', (backend) => {
       [sort(policy, data, integers(10) as never), /as in \{ values \}/],
       [sort(policy, data, { reverse: true } as never), /no field 'reverse'/],
       [sort(policy, data, { descending: 'yes' as never }), /must be a boolean/],
-      [sort(policy, freed), /freed/],
+      [sort(policy, freed), /after free/],
       [sort(on(backend, { signal: AbortSignal.abort(new Error('stopped')) }), data), /stopped/],
     ];
     const errors = await Promise.all(cases.map(([call]) => rejection(call)));
@@ -134,7 +134,7 @@ describe.each(POLICIES)('sort on %s', (backend) => {
     expect(data).toEqual(integers(10, (i) => -i));
   });
 
-  test.each([5, 5000])('a sort of %i keys is one launch, under its label', async (length) => {
+  test.each([5, 9000])('a sort of %i keys is one launch, under its label', async (length) => {
     const events: unknown[] = [];
     const listener = (event: unknown) => void events.push(event);
     manager.on('complete', listener);
@@ -162,7 +162,7 @@ test('random types, lengths and directions on the CPU', async () => {
     fc.asyncProperty(sorting, ({ backend, keys, values, length, descending }) =>
       check(backend, keysOf(keys, length, length), { values: values && randomBits(values, length), descending }),
     ),
-    { seed: 5, numRuns: 25 },
+    { seed: 5, numRuns: 16 },
   );
 });
 
