@@ -40,8 +40,8 @@ export function outflow(i: number, v: Floats, kx: Floats, ky: Floats, n: number)
 type Stencil = Fields & { outflow: typeof outflow };
 
 /** Starts from the old temperature: r = p = u − A u. Contributes to r · r. */
-export function begin(i: number, { n, u, kx, ky, r, p, outflow }: Stencil): number {
-  const residual = -outflow(i, u, kx, ky, n);
+export function begin(i: number, { n, u, kx, ky, r, p, outflow, floor }: Stencil & { floor: number }): number {
+  const residual = floor - outflow(i, u, kx, ky, n);
   r[i] = residual;
   p[i] = residual;
   return residual * residual;

@@ -1,6 +1,6 @@
 // The same solver as ordinary JavaScript loops, with the same layout and the same two passes, to compare against.
 
-import { type Floats, type FloatType, type Plate, TIME_STEP, toleranceFor, withHalo } from './problem.ts';
+import { type Floats, type FloatType, floorFor, type Plate, TIME_STEP, toleranceFor, withHalo } from './problem.ts';
 
 /** w = A p, and the dot products p · w and w · w. */
 function multiply(n: number, kx: Floats, ky: Floats, p: Floats, w: Floats): [pw: number, ww: number] {
@@ -32,12 +32,12 @@ function update(n: number, u: Floats, r: Floats, p: Floats, w: Floats, alpha: nu
 }
 
 /** r = p = u − A u, and r · r. */
-function begin(n: number, kx: Floats, ky: Floats, u: Floats, r: Floats, p: Floats): number {
+function begin(n: number, kx: Floats, ky: Floats, u: Floats, r: Floats, p: Floats, floor: number): number {
   let rr = 0;
   for (let i = n, end = n * (n + 1); i < end; i++) {
     const here = u[i];
     const across = kx[i] * (u[i - 1] - here) + kx[i + 1] * (u[i + 1] - here);
-    const residual = across + (ky[i] * (u[i - n] - here) + ky[i + n] * (u[i + n] - here));
+    const residual = floor + (across + (ky[i] * (u[i - n] - here) + ky[i + n] * (u[i + n] - here)));
     r[i] = residual;
     p[i] = residual;
     rr += residual * residual;
@@ -49,6 +49,7 @@ function begin(n: number, kx: Floats, ky: Floats, u: Floats, r: Floats, p: Float
 export class PlainSolver {
   readonly #plate: Plate;
   readonly #tolerance: number;
+  readonly #floor: number;
   readonly #fields: Record<'u' | 'kx' | 'ky' | 'r' | 'p' | 'w', Floats>;
 
   constructor(plate: Plate, type: FloatType) {
@@ -60,13 +61,14 @@ export class PlainSolver {
     this.#fields = { u: field(temperature), kx: field(kx), ky: field(ky), r: field(), p: field(), w: field() };
     this.#plate = plate;
     this.#tolerance = toleranceFor(type);
+    this.#floor = floorFor(type);
   }
 
   /** Takes one time step, and gives the number of iterations that it needed. */
   step(): number {
     const { n } = this.#plate;
     const { u, kx, ky, r, p, w } = this.#fields;
-    let rr = begin(n, kx, ky, u, r, p);
+    let rr = begin(n, kx, ky, u, r, p, this.#floor);
     let count = 0;
     for (; !(Math.sqrt(rr) <= this.#tolerance); count++) {
       if (Number.isNaN(rr) || count > 100 * n) throw new Error(`No convergence after ${count} iterations.`);

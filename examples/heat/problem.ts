@@ -50,6 +50,14 @@ export function toleranceFor(type: FloatType): number {
   return type === Float32Array ? 1e-6 : 1e-10;
 }
 
+/**
+ * Added to each cell's first residual. Ahead of the heat the residual would fade to zero through the subnormal numbers,
+ * which processors are very slow at. This is far too small to show in a result.
+ */
+export function floorFor(type: FloatType): number {
+  return 1e-6 * toleranceFor(type);
+}
+
 /** The plate at the start. */
 export function teaLeaf(n: number): Plate {
   const h = SIDE / n;

@@ -6,7 +6,7 @@
 
 import { forall, fuse, managed, type Policy, type ResourceManager, range, reduce } from 'memferry';
 import { begin, conductances, multiply, outflow, update, weigh } from './kernels.ts';
-import { type FloatType, type Plate, TIME_STEP, toleranceFor, withHalo } from './problem.ts';
+import { type FloatType, floorFor, type Plate, TIME_STEP, toleranceFor, withHalo } from './problem.ts';
 
 /** The dot products that `multiply` gives. */
 export const PRODUCTS = { pw: 'sum', ww: 'sum' } as const;
@@ -26,6 +26,7 @@ function argumentsFor(plate: Plate, type: FloatType, manager: ResourceManager | 
     w: zeros('w'),
     outflow,
     scale: TIME_STEP / plate.area,
+    floor: floorFor(type),
     alpha: 0,
     beta: 0,
   };

@@ -157,7 +157,7 @@ describe.each(CPU_POLICIES)('scan on %s only', (backend) => {
 
   test('BigInts, with no warning about our own kernels', async () => {
     const warnings: unknown[] = [];
-    manager.once('warning', (warning) => void warnings.push(warning));
+    manager.on('warning', (warning) => void warnings.push(warning));
     const input = randomBits(BigInt64Array, 20_000) as BigInt64Array;
     const output = new BigInt64Array(20_000);
     await scan(policy, input, output, { exclusive: true });
