@@ -1,6 +1,6 @@
 // What the analyses take from a launch, and what they conclude about it.
 
-import type { For, Kernel } from './ir.ts';
+import type { For, Kernel, KernelArray } from './ir.ts';
 
 /** The values `begin + k * step` for `k` in [0, count). They fit in an `i32`. */
 export interface Axis {
@@ -91,6 +91,10 @@ export interface Variant {
   readonly innerStep: number | undefined;
   /** CPU only: a guarded vector store may rewrite the elements that it skips, as no other thread writes them. */
   readonly blendsStores: boolean;
+  /** CPU only: running an iteration twice changes nothing, so a last vector may overlap the one before it. */
+  readonly repeatable: boolean;
+  /** CPU only: arrays of 32-bit integers that the kernel does nothing with but add to, atomically. */
+  readonly counters: readonly KernelArray[];
   /** CPU only: the loops to vectorise. `indices` is the innermost loop over the domain. */
   readonly vectorLoops: ReadonlySet<For | 'indices'>;
   /** CPU only: why no loop is vectorised. */

@@ -12,6 +12,7 @@ import { type Analysis, analyse } from './analysis/interpret.ts';
 import { Outline } from './analysis/outline.ts';
 import { within } from './analysis/range.ts';
 import type { For, Kernel } from './ir.ts';
+import { optimise } from './optimize/kernel.ts';
 import type { LaunchFacts, Plan, Variant } from './plan.ts';
 import { PlanCache } from './plan-cache.ts';
 import type { Assumption } from './specialize/assumptions.ts';
@@ -93,7 +94,8 @@ class Planner {
     const safe = counted.map((loop) => dependence.isSafeLoop(loop));
     const obstacle = cpu ? dependence.vectorObstacle('indices') : undefined;
     const blendsStores = cpu && dependence.skippedStoresAreUnshared();
-    const key = [form, unit, target.single, target.largeSums, obstacle === undefined].join('/');
+    const aliased = cpu && dependence.writesAnAlias();
+    const key = [form, unit, target.single, target.largeSums, obstacle === undefined, aliased].join('/');
     // Which loops are vectorised decides the order of a sum, so that must match, not merely be safe.
     const known = this.#made.find(
       (made) =>
@@ -104,13 +106,21 @@ class Planner {
     );
     if (known) return known.variant;
 
-    const { kernel, assumptions, loops } = specialise(target, this.#outline, this.#demand, analysis);
-    const shape = { kernel, form, innerStep: unit ? 1 : undefined, blendsStores } as const;
-    const safeLoops = new Set(counted.filter((_, k) => safe[k]).map((loop) => loops.get(loop) as For));
-    const vectors = cpu
-      ? chooseVectorLoops(shape, safeLoops, obstacle)
-      : { vectorLoops: new Set<never>(), scalarReason: undefined };
-    const variant: Variant = { ...shape, ...vectors };
+    const { kernel, assumptions } = specialise(target, this.#outline, this.#demand, analysis);
+    const plain = {
+      kernel,
+      form,
+      innerStep: unit ? 1 : undefined,
+      blendsStores,
+      repeatable: false,
+      counters: [],
+    } as const;
+    let variant: Variant = { ...plain, vectorLoops: new Set(), scalarReason: undefined };
+    if (cpu) {
+      const optimised = { ...plain, ...optimise(kernel, aliased) };
+      const safeCounters = new Set(counted.filter((_, k) => safe[k]).map((loop) => loop.counter.id));
+      variant = { ...optimised, ...chooseVectorLoops(optimised, safeCounters, obstacle) };
+    }
     if (this.#made.push({ key, safe: safe.map(Boolean), assumptions, variant }) > MOST_VARIANTS) this.#made.shift();
     return variant;
   }

@@ -45,7 +45,7 @@ export function wasmObstacle(): BackendUnavailableError | undefined {
 export function compile(variant: Variant, shared: boolean): Compiled {
   const known = compiled.get(variant);
   if (known?.shared === shared) return known;
-  const layout = new Layout(variant.kernel);
+  const layout = new Layout(variant);
   const module = new WebAssembly.Module(encodeModule(emitWasm(variant, layout), shared));
   const code = { id: ++modules, module, layout, shared };
   compiled.set(variant, code);
@@ -54,5 +54,5 @@ export function compile(variant: Variant, shared: boolean): Compiled {
 
 /** The module for a variant, as text. */
 export function listing(variant: Variant): string {
-  return listModule(emitWasm(variant, new Layout(variant.kernel)));
+  return listModule(emitWasm(variant, new Layout(variant)));
 }

@@ -54,7 +54,7 @@ export class WasmJob implements WasmTask {
     this.parameters = this.#span.offset;
     this.#partials = this.parameters + parameterBytes;
     this.#writeDomain(dispatch.domain, cut.tile);
-    this.#writeArguments();
+    this.#writeArguments(cut.tables);
   }
 
   /** The check that failed, if one did. */
@@ -114,7 +114,7 @@ export class WasmJob implements WasmTask {
     }
   }
 
-  #writeArguments(): void {
+  #writeArguments(tables: readonly number[]): void {
     const { i32, f64 } = this.#space;
     const { scalars, places, plan } = this.dispatch;
     const { layout } = this.code;
@@ -128,6 +128,7 @@ export class WasmJob implements WasmTask {
       i32[at + ARRAY.readCount / 4] = read ? read.end - read.begin : 0;
       i32[at + ARRAY.writeBegin / 4] = write ? write.begin : 0;
       i32[at + ARRAY.writeCount / 4] = write ? write.end - write.begin : 0;
+      i32[at + ARRAY.tableEntries / 4] = tables[slot];
     }
   }
 }

@@ -66,10 +66,17 @@ export class Dependence {
       // The lanes of one store are written in order, so the last iteration's value stays, as it would have.
       const depth = loop === 'indices' ? 0 : a.loops.indexOf(loop) + 1;
       if (a === b && a.loops.length === depth) continue;
+      // Only atomic additions of integers are ever vectorised, and their order does not matter.
+      if (isAtomic(a) && isAtomic(b)) continue;
       const verdict = this.#test(a, b, level);
       if (verdict !== 'apart') return describe(a, b, verdict === 'unknown' ? 'may ' : '');
     }
     return undefined;
+  }
+
+  /** Whether an array that the launch changes overlaps another argument. */
+  writesAnAlias(): boolean {
+    return this.#analysis.accesses.some((access) => changesArray(access) && this.#aliasOf(access));
   }
 
   /** Whether a loop has no obstacle; undefined if it has no two iterations, so that it makes no difference. */

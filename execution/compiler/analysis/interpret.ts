@@ -99,7 +99,7 @@ class Interpreter {
         const index = values.evaluate(stmt.index, state);
         for (const arg of stmt.args) values.evaluate(arg, state);
         values.access(stmt.array, index, stmt.op === 'load' ? 'atomicRead' : 'atomic');
-        values.cost += 20;
+        values.cost += stmt.result ? 20 : 4;
         if (stmt.result) this.#overwrite(stmt.result, rangeOfElement(stmt.array.element), state);
         return state;
       }

@@ -14,15 +14,12 @@ import type { Target } from './widths.ts';
 export interface Specialised {
   readonly kernel: Kernel;
   readonly assumptions: readonly Assumption[];
-  /** The specialised form of each counted loop of the source. */
-  readonly loops: ReadonlyMap<For, For>;
 }
 
 /** Ids for the variables that specialising adds, clear of the front end's. */
 const FIRST_ADDED_ID = 1_000_000;
 
 class Pass {
-  readonly loops = new Map<For, For>();
   readonly assume: Assumptions;
   readonly #target: Target;
   readonly #outline: Outline;
@@ -150,9 +147,7 @@ class Pass {
       convert(isFloat(type) ? this.#expressions.value(expr) : this.#expressions.bits(expr), type);
     const [begin, end] = [at(stmt.begin), at(stmt.end)];
     const counter = this.#variables.fix(stmt.counter, type);
-    const loop = { ...stmt, counter, begin, end, body: this.#statements(stmt.body) };
-    this.loops.set(stmt, loop);
-    return loop;
+    return { ...stmt, counter, begin, end, body: this.#statements(stmt.body) };
   }
 
   #counterType(loop: For): Type {
@@ -177,6 +172,6 @@ export function specialise(target: Target, outline: Outline, demand: Demand, ana
     variables.changed = false;
     const pass = new Pass(target, outline, demand, analysis, variables);
     const kernel = pass.kernel();
-    if (!variables.changed) return { kernel, assumptions: pass.assume.made, loops: pass.loops };
+    if (!variables.changed) return { kernel, assumptions: pass.assume.made };
   }
 }

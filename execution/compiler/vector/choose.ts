@@ -62,28 +62,30 @@ function bodyCost(body: readonly Stmt[], shapes: Shapes | undefined, loopCost?: 
   return cost;
 }
 
-function has(body: readonly Stmt[], kind: Stmt['kind']): boolean {
+function has(body: readonly Stmt[], test: (stmt: Stmt) => boolean): boolean {
   let found = false;
   eachStmt(body, (stmt) => {
-    found ||= stmt.kind === kind;
+    found ||= test(stmt);
   });
   return found;
 }
 
 /**
- * `safe` holds the counted loops whose iterations share no memory, and `obstacle` says why the domain's
+ * `safe` holds the counters' ids of the counted loops whose iterations share no memory, and `obstacle` says why the domain's
  * iterations do, if they do.
  */
 export function chooseVectorLoops(
   variant: VariantShape,
-  safe: ReadonlySet<For>,
+  safe: ReadonlySet<number>,
   obstacle: string | undefined,
 ): Pick<Variant, 'vectorLoops' | 'scalarReason'> {
   const { kernel } = variant;
+  const hasAtomics = (body: readonly Stmt[]): boolean =>
+    has(body, (stmt) => stmt.kind === 'atomic' && !variant.counters.includes(stmt.array));
   const inner = new Set<For>();
   const bestCost = (loop: For): number => {
     const scalar = TRIPS * (bodyCost(loop.body, undefined, bestCost) + 2);
-    const region = safe.has(loop) && !has(loop.body, 'atomic') ? loopRegion(kernel, loop) : undefined;
+    const region = safe.has(loop.counter.id) && !hasAtomics(loop.body) ? loopRegion(kernel, loop) : undefined;
     if (!region || isShort(loop) || hasVaryingBounds(loop)) return scalar;
     // Entering and leaving a vector loop costs about as much as a few scalar iterations.
     const vector = TRIPS * (bodyCost(region.body, region.shapes) + 0.5) + scalar / 8;
@@ -95,11 +97,11 @@ export function chooseVectorLoops(
   const otherwise = bodyCost(kernel.body, undefined, bestCost) + 2;
 
   let reason = obstacle;
-  if (has(kernel.body, 'atomic')) reason = 'atomic operations run one at a time';
+  if (hasAtomics(kernel.body)) reason = 'atomic operations run one at a time';
   else if (kernel.team) reason = 'no loop of the team can be vectorised';
   else if (!reason) {
     const vector = bodyCost(kernel.body, domainRegion(variant).shapes) + 0.5;
-    const hasLoops = has(kernel.body, 'for') || has(kernel.body, 'loop');
+    const hasLoops = has(kernel.body, ({ kind }) => kind === 'for' || kind === 'loop');
     if (!hasLoops || vector <= otherwise) return { vectorLoops: new Set(['indices']), scalarReason: undefined };
     reason = 'its inner loop reads scattered elements, which is faster one at a time';
   }

@@ -14,7 +14,7 @@ export interface Region {
   readonly shapes: Shapes;
 }
 
-export type VariantShape = Pick<Variant, 'kernel' | 'form' | 'innerStep'>;
+export type VariantShape = Pick<Variant, 'kernel' | 'form' | 'innerStep' | 'counters'>;
 
 /** The innermost loop over the launch's domain. */
 export function domainRegion({ kernel, form, innerStep }: VariantShape): Region {

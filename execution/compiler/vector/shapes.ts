@@ -48,6 +48,9 @@ export class Shapes {
   readonly #firstSets = new Map<Variable, Stmt>();
   readonly #divergent = new Set<Stmt>();
   readonly #masked = new Set<Assign>();
+  /** Positions in program order: of each variable's last read, and of the last statement inside each part of a path. */
+  readonly #lastReads = new Map<Variable, number>();
+  readonly #ends = new Map<Path[number], number>();
   #changed = false;
 
   /** `results` are read after the body. Any variable that the body reads without setting is uniform. */
@@ -55,7 +58,9 @@ export class Shapes {
     this.#body = body;
     this.#variables.set(index, shape);
     for (const variable of results) this.#scopes.set(variable, []);
-    this.#walk(body, [], (stmt, path) => this.#findScopes(stmt, path));
+    let position = 0;
+    this.#walk(body, [], (stmt, path) => this.#findScopes(stmt, path, position++));
+    for (const variable of results) this.#lastReads.set(variable, Infinity);
     do {
       this.#changed = false;
       this.#walk(this.#body, [], (stmt, path) => this.#update(stmt, path));
@@ -100,7 +105,8 @@ export class Shapes {
     }
   }
 
-  #findScopes(stmt: Stmt, path: Path): void {
+  #findScopes(stmt: Stmt, path: Path, position: number): void {
+    for (const each of path) this.#ends.set(each, position);
     const mention = (variable: Variable): void => {
       const known = this.#scopes.get(variable) ?? path;
       let shared = 0;
@@ -111,7 +117,9 @@ export class Shapes {
     };
     for (const expr of expressionsOf(stmt)) {
       eachOperand(expr, (each) => {
-        if (each.kind === 'get') mention(each.variable);
+        if (each.kind !== 'get') return;
+        mention(each.variable);
+        this.#lastReads.set(each.variable, position);
       });
     }
     if (stmt.kind !== 'set') return;
@@ -131,8 +139,16 @@ export class Shapes {
 
   #updateSet(stmt: Assign, path: Path): void {
     const inScope = path.slice(this.#scopes.get(stmt.variable)?.length);
-    const divergent = this.#divergesWithin(inScope);
-    const repeats = inScope.some((each) => 'kind' in each && (each.kind === 'for' || each.kind === 'loop'));
+    const lastRead = this.#lastReads.get(stmt.variable) ?? -1;
+    let divergent = false;
+    let repeats = false;
+    inScope.forEach((each, k) => {
+      if (!('kind' in each)) return;
+      // Lanes that sit out the rest of an arm, a block or a loop care only if they read the variable afterwards.
+      const end = this.#ends.get(each.kind === 'if' ? inScope[k + 1] : each) as number;
+      divergent ||= this.#divergent.has(each) && (repeats || lastRead > end);
+      repeats ||= each.kind === 'for' || each.kind === 'loop';
+    });
     if (divergent && (repeats || this.#firstSets.get(stmt.variable) !== stmt)) this.#masked.add(stmt);
     this.#merge(
       stmt.variable,

@@ -1,7 +1,9 @@
 // Emits the function that runs one block of a launch: a tile of its domain, walked in the launch's order.
 
+import type { Variable } from '../ir.ts';
 import type { Variant } from '../plan.ts';
 import { domainRegion, loopRegion, type Region } from '../vector/region.ts';
+import { clearTable, flushTable } from './counters.ts';
 import type { Frame } from './frame.ts';
 import { advance, doWhile, type Instruction, i32, memory, number, op, set, when } from './instructions.ts';
 import { AXIS, HEADER, PARTIAL, SPILL } from './layout.ts';
@@ -19,7 +21,7 @@ interface TileAxis {
   readonly cursorIsIndex: boolean;
   readonly start: Instruction;
   readonly count: Instruction;
-  readonly index: Instruction;
+  readonly variable: Variable;
 }
 
 export class BlockEmitter {
@@ -34,10 +36,11 @@ export class BlockEmitter {
     this.#frame = frame;
     this.#variant = variant;
     this.#scalar = new ScalarEmitter(frame);
+    this.#scalar.counters = variant.counters;
     this.#scalar.vectorPrefix = (loop, counter, end) => {
       if (!variant.vectorLoops.has(loop)) return;
       const count = op('select', op('i32.sub', end, counter), i32(0), op('i32.lt_s', counter, end));
-      emitVectorLoop(this.#scalar, loopRegion(variant.kernel, loop) as Region, variant.blendsStores, counter, count);
+      emitVectorLoop(this.#scalar, loopRegion(variant.kernel, loop) as Region, variant, counter, count);
     };
   }
 
@@ -51,7 +54,9 @@ export class BlockEmitter {
     this.#reductions = kernel.reductions.map(
       (reduction) => new BlockReduction(this.#scalar, reduction, ordinal, inOrder),
     );
+    for (const array of this.#variant.counters) clearTable(frame, array);
     this.#walk(0);
+    for (const array of this.#variant.counters) flushTable(frame, array);
     this.#reductions.forEach((reduction, k) => {
       const offset = op('i32.mul', blockNumber, i32(PARTIAL.bytes * kernel.reductions.length));
       reduction.write(op('i32.add', frame.parameter(HEADER.partials), offset), PARTIAL.bytes * k);
@@ -77,10 +82,10 @@ export class BlockEmitter {
       const count = fn.copy('i32', applyScalar(frame, 'min', 'u32', 'u32', [field('tile'), left]));
       const cursorIsIndex = this.#axes.length === 0 && this.#variant.innerStep === 1;
       const start = cursorIsIndex ? fn.copy('i32', op('i32.add', first, field('begin'))) : first;
-      const index = this.#scalar.variable(this.#variant.kernel.indices[position]);
-      const cursor = cursorIsIndex ? index : fn.local('i32');
+      const variable = this.#variant.kernel.indices[position];
+      const cursor = cursorIsIndex ? this.#scalar.variable(variable) : fn.local('i32');
       fn.emit(set(cursor, start));
-      this.#axes.unshift({ field, cursor, cursorIsIndex, start, count, index });
+      this.#axes.unshift({ field, cursor, cursorIsIndex, start, count, variable });
     }
   }
 
@@ -116,10 +121,10 @@ export class BlockEmitter {
     if (innermost && this.#variant.vectorLoops.has('indices')) {
       const region = domainRegion(this.#variant);
       const hooks = (context: VectorContext): GangHooks => this.#gangHooks(axis, region, context);
-      emitVectorLoop(this.#scalar, region, this.#variant.blendsStores, cursor, count, hooks);
+      emitVectorLoop(this.#scalar, region, this.#variant, cursor, count, hooks);
     }
-    const body = fn.nested(() => {
-      if (!axis.cursorIsIndex) fn.emit(set(axis.index, this.#indexAt(axis)));
+    const body = this.#scalar.inLoop(axis.variable, this.#variant.kernel.body, () => {
+      if (!axis.cursorIsIndex) fn.emit(set(this.#scalar.variable(axis.variable), this.#indexAt(axis)));
       if (innermost) this.#iteration();
       else this.#walk(depth + 1);
     });
@@ -128,7 +133,7 @@ export class BlockEmitter {
 
   #iteration(): void {
     const { fn, layout, scratch } = this.#frame;
-    const teamBytes = layout.scratchBytes - SPILL.bytes;
+    const { teamBytes } = layout;
     if (teamBytes > 0) fn.emit(op('memory.fill', op('i32.add', scratch, i32(SPILL.bytes)), i32(0), i32(teamBytes)));
     this.#scalar.statements(this.#variant.kernel.body);
     for (const reduction of this.#reductions) reduction.addCurrent();

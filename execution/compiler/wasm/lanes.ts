@@ -99,6 +99,12 @@ export class Gang {
     );
   }
 
+  /** Whether every lane is set. */
+  all(mask: Parts): Instruction {
+    const both = tree(mask, (a, b) => op('v128.and', a, b));
+    return op('i32x4.all_true', both);
+  }
+
   /** Each iteration's value on its own. */
   split(type: Type, parts: Parts): Instruction[] {
     const perPart = type === 'f64' ? [0, 1] : [0, 1, 2, 3];

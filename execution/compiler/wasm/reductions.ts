@@ -89,11 +89,7 @@ export class BlockReduction {
           convertVector(gang, kept, type, compared),
           gang.repeat(compared, best),
         );
-        const all = op(
-          'i32x4.all_true',
-          tree(beaten, (a, b) => op('v128.and', a, b)),
-        );
-        fn.emit(when(op('i32.eqz', all), [...fn.nested(() => laneByLane(kept)), set(best, splat())]));
+        fn.emit(when(op('i32.eqz', gang.all(beaten)), [...fn.nested(() => laneByLane(kept)), set(best, splat())]));
       };
       return { add, finish: () => {} };
     }

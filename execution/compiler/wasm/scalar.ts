@@ -1,10 +1,13 @@
 // Emits a kernel's expressions and statements for one iteration at a time.
 
-import type { Atomic, Bound, Expr, For, Select, Stmt, Variable } from '../ir.ts';
+import { outlineLoop } from '../analysis/outline.ts';
+import type { Atomic, Bound, Expr, For, KernelArray, Select, Stmt, Variable } from '../ir.ts';
 import { isFloat } from '../operators.ts';
 import { isLaunchConstant } from '../vector/shapes.ts';
-import { operandsOf, someOperand } from '../walk.ts';
+import { keyOf, someOperand } from '../walk.ts';
+import { addressOf } from './addresses.ts';
 import { emitAtomic } from './atomics.ts';
+import { emitCounts } from './counters.ts';
 import { type Frame, loadElement, storeElement } from './frame.ts';
 import {
   block,
@@ -24,13 +27,6 @@ import { applyScalar, convertScalar, signedness } from './scalar-operators.ts';
 /** Runs whole vectors of a loop's iterations, leaving the counter at the first one that is left. */
 export type VectorPrefix = (loop: For, counter: Instruction, end: Instruction) => void;
 
-/** Text that is equal for equal launch constants. */
-export function keyOf(expr: Expr): string {
-  if (expr.kind === 'const') return `${expr.type}:${Object.is(expr.value, -0) ? '-0' : expr.value}`;
-  if (expr.kind === 'scalar') return `${expr.type}#${expr.slot}`;
-  return `${expr.type}.${expr.kind === 'op' ? expr.op : expr.kind}(${operandsOf(expr).map(keyOf)})`;
-}
-
 /** Whether evaluating the expression where the source would not have could fail or touch memory. */
 export function needsGuard(expr: Expr): boolean {
   return someOperand(expr, ({ kind }) => kind === 'load' || kind === 'bound');
@@ -44,6 +40,9 @@ function isTrivial(expr: Expr): boolean {
 export class ScalarEmitter {
   readonly frame: Frame;
   vectorPrefix: VectorPrefix | undefined;
+  counters: readonly KernelArray[] = [];
+  /** The variables that the innermost loop changes. */
+  #moving: ReadonlySet<Variable> = new Set();
   readonly #locals = new Map<Variable, Instruction>();
   readonly #labels = new Map<number, Label>();
 
@@ -63,6 +62,20 @@ export class ScalarEmitter {
     if (expr.kind === 'const') return number(valueType(expr.type), expr.value);
     if (!isLaunchConstant(expr)) return this.#compute(expr);
     return this.frame.fn.hoist(keyOf(expr), valueType(expr.type), () => this.#compute(expr));
+  }
+
+  /** Emits an index's checks, and returns its element's address. `value` emits the index's terms. */
+  address(array: KernelArray, index: Expr, value = (term: Expr): Instruction => this.value(term)): Instruction {
+    return addressOf(this.frame, array, index, this.#moving, value);
+  }
+
+  /** The statements that `build` emits for the inside of a loop with this counter and body. */
+  inLoop(counter: Variable, body: readonly Stmt[], build: () => void): Instruction[] {
+    const outer = this.#moving;
+    this.#moving = new Set([counter, ...outlineLoop(body).sets]);
+    const statements = this.frame.fn.nested(build);
+    this.#moving = outer;
+    return statements;
   }
 
   statements(body: readonly Stmt[]): void {
@@ -95,7 +108,7 @@ export class ScalarEmitter {
       case 'select':
         return this.#select(expr);
       case 'load':
-        return loadElement(expr.array.element, frame.address(expr.array, this.value(expr.index)));
+        return loadElement(expr.array.element, this.address(expr.array, expr.index));
       case 'bound':
         return this.#bound(expr);
       default:
@@ -139,7 +152,7 @@ export class ScalarEmitter {
         break;
       }
       case 'store': {
-        const address = frame.address(stmt.array, this.value(stmt.index));
+        const address = this.address(stmt.array, stmt.index);
         fn.emit(storeElement(stmt.array.element, address, this.value(stmt.value)));
         break;
       }
@@ -170,11 +183,17 @@ export class ScalarEmitter {
     }
   }
 
-  #atomic({ op: name, array, index, args, result }: Atomic): void {
+  #atomic(stmt: Atomic): void {
+    const { op: name, array, result } = stmt;
     const { frame } = this;
-    const address = frame.fn.keep('i32', frame.address(array, this.value(index)));
-    const operands = args.map((arg) => frame.fn.keep(valueType(arg.type), this.value(arg)));
-    const old = emitAtomic(frame, name, array.element, address, operands);
+    const [index, ...args] = [stmt.index, ...stmt.args].map((arg) =>
+      frame.fn.keep(valueType(arg.type), this.value(arg)),
+    );
+    if (this.counters.includes(array)) {
+      emitCounts(frame, stmt, [index], args);
+      return;
+    }
+    const old = emitAtomic(frame, name, array.element, frame.fn.keep('i32', frame.address(array, index)), args);
     if (result) frame.fn.emit(set(this.variable(result), old));
   }
 
@@ -185,6 +204,7 @@ export class ScalarEmitter {
     const end = fn.copy(valueType(stmt.counter.type), this.value(stmt.end));
     this.vectorPrefix?.(stmt, counter, end);
     const more = this.continues(stmt, counter, end);
-    fn.emit(when(more, [doWhile([...this.#nested(stmt.body), this.step(stmt, counter)], more)]));
+    const body = this.inLoop(stmt.counter, stmt.body, () => this.statements(stmt.body));
+    fn.emit(when(more, [doWhile([...body, this.step(stmt, counter)], more)]));
   }
 }

@@ -1,10 +1,11 @@
 // Emits the part of a loop that runs in whole gangs. What is left over runs one iteration at a time.
 
 import type { Accumulate, Expr, Stmt, Variable } from '../ir.ts';
+import type { Variant } from '../plan.ts';
 import type { Region } from '../vector/region.ts';
 import { isContiguous } from '../vector/shapes.ts';
 import { eachExpr, eachStmt } from '../walk.ts';
-import { advance, doWhile, type Instruction, i32, op, set, when } from './instructions.ts';
+import { advance, branch, doWhile, type Instruction, i32, loop, op, set, when } from './instructions.ts';
 import { Gang } from './lanes.ts';
 import type { ScalarEmitter } from './scalar.ts';
 import { applyScalar } from './scalar-operators.ts';
@@ -64,7 +65,7 @@ function startTotals(gang: Gang, body: readonly Stmt[]): Map<Variable, [Accumula
 export function emitVectorLoop(
   scalar: ScalarEmitter,
   region: Region,
-  blends: boolean,
+  variant: Variant,
   cursor: Instruction,
   count: Instruction,
   hooksFor?: (context: VectorContext) => GangHooks,
@@ -76,9 +77,10 @@ export function emitVectorLoop(
   const gang = new Gang(frame, lanes, wide ? 'f64' : 'i32');
   const whole = fn.copy('i32', op('i32.and', count, i32(-lanes)));
   const code = fn.nested(() => {
+    const end = fn.copy('i32', op('i32.add', cursor, count));
     const stop = fn.copy('i32', op('i32.add', cursor, whole));
     const totals = startTotals(gang, body);
-    const memory = new VectorMemory(gang, blends);
+    const memory = new VectorMemory(gang, variant.blendsStores);
     const context: VectorContext = {
       gang,
       shapes,
@@ -88,12 +90,18 @@ export function emitVectorLoop(
       accumulate: ({ variable }, value, mask) => totals.get(variable)?.[1].add(value, mask),
     };
     const hooks = hooksFor?.(context);
-    const iteration = fn.nested(() => {
+    const iteration = scalar.inLoop(region.index, body, () => {
       hooks?.enter();
       new VectorStatements(context).emit(body);
       hooks?.leave();
     });
-    fn.emit(doWhile([...iteration, advance(cursor, i32(lanes))], op('i32.ne', cursor, stop)));
+    const gangs = doWhile([...iteration, advance(cursor, i32(lanes))], op('i32.ne', cursor, stop));
+    if (variant.repeatable && totals.size === 0) {
+      // One more gang, which overlaps the last, takes what is left.
+      const again = {};
+      const rest = [set(cursor, op('i32.sub', end, i32(lanes))), set(stop, end), branch(again)];
+      fn.emit(loop(again, [gangs, when(op('i32.ne', cursor, end), rest)]));
+    } else fn.emit(gangs);
     hooks?.finish();
     for (const [variable, [name, total]] of totals) {
       const target = scalar.variable(variable);

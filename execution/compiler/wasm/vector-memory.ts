@@ -20,10 +20,10 @@ import {
 import { each, type Gang, type Parts } from './lanes.ts';
 import { SPILL } from './layout.ts';
 
-/** Where a gang's elements are: side by side from `first`, evenly spaced from it, or anywhere. */
+/** Where a gang's elements are: side by side from `address`, evenly spaced from it, or anywhere. `first` is lane 0's index, given with a mask. */
 export type Location =
-  | { readonly kind: 'contiguous'; readonly first: Instruction }
-  | { readonly kind: 'strided'; readonly first: Instruction; readonly stride: Instruction }
+  | { readonly kind: 'contiguous'; readonly address: Instruction; readonly first?: Instruction }
+  | { readonly kind: 'strided'; readonly address: Instruction; readonly stride: Instruction }
   | { readonly kind: 'scattered'; readonly indices: Parts };
 
 export class VectorMemory {
@@ -39,10 +39,10 @@ export class VectorMemory {
   load(array: KernelArray, at: Location, mask: Parts | undefined): Parts {
     const { element } = array;
     if (at.kind === 'contiguous') {
-      const address = this.#gang.frame.fn.copy('i32', this.#gang.frame.address(array, at.first));
-      if (mask) this.#readEdgeFromCopy(array, at.first, address);
+      if (!at.first) return this.#loadRun(element, at.address);
+      this.#readEdgeFromCopy(array, at.first, at.address);
       // The copy at an edge is gone by the next masked load.
-      return mask ? this.#gang.keep(this.#loadRun(element, address)) : this.#loadRun(element, address);
+      return this.#gang.keep(this.#loadRun(element, at.address));
     }
     const addresses = this.#addresses(array, at, mask);
     const bits = bytesOf(element) * 8;
@@ -69,8 +69,8 @@ export class VectorMemory {
     // Every lane's loads come before any lane's store, which the compiler cannot reorder for itself.
     const parts = gang.keep(value);
     if (at.kind === 'contiguous') {
-      const address = fn.keep('i32', gang.frame.address(array, at.first));
-      if (!mask) {
+      const { address, first } = at;
+      if (!mask || !first) {
         this.#storeRun(element, address, parts);
         return;
       }
@@ -84,11 +84,7 @@ export class VectorMemory {
       const some = fn.nested(() =>
         this.#storeSome(element, parts, mask, (lane) => op('i32.add', address, scaled(lane, element))),
       );
-      const all = op(
-        'i32x4.all_true',
-        tree(mask, (a, b) => op('v128.and', a, b)),
-      );
-      fn.emit(when(this.#blends ? this.#inside(array, at.first, 'write') : all, whole, some));
+      fn.emit(when(this.#blends ? this.#inside(array, first, 'write') : gang.all(mask), whole, some));
     } else if (mask && at.kind === 'scattered') {
       this.spill(this.#addressVectors(array, at.indices), SPILL.addresses);
       this.#storeSome(element, parts, mask, (lane) => this.spilled('i32', lane, SPILL.addresses));
@@ -210,7 +206,7 @@ export class VectorMemory {
       return gang.split('i32', each('v128.and', this.#addressVectors(array, at.indices), gang.maskFor('i32', mask)));
     }
     const step = fn.keep('i32', scaled(at.stride, array.element));
-    const addresses = [fn.keep('i32', gang.frame.address(array, at.first))];
+    const addresses = [at.address];
     while (addresses.length < gang.lanes)
       addresses.push(fn.copy('i32', op('i32.add', addresses[addresses.length - 1], step)));
     return addresses;

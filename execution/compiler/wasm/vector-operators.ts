@@ -3,7 +3,7 @@
 import type { Expr, Operation, Operator, Type } from '../ir.ts';
 import { isComparison, isFloat } from '../operators.ts';
 import { exponentOf } from '../specialize/build.ts';
-import { type Instruction, i32, op, shuffle, valueType } from './instructions.ts';
+import { type Instruction, i32, op, set, shuffle, valueType, when } from './instructions.ts';
 import { each, type Gang, lowHalves, type Parts, pairwise, shapeOf } from './lanes.ts';
 import { applyScalar, LOW_BITS_BIAS, NATIVE, signedness } from './scalar-operators.ts';
 import { vectorFunction } from './vector-math.ts';
@@ -14,10 +14,16 @@ function lowBits(gang: Gang, wholes: Parts): Parts {
 }
 
 function toInt32(gang: Gang, value: Parts): Parts {
-  const whole = gang.keep(each('f64x2.trunc', value));
-  const turns = each('f64x2.floor', each('f64x2.mul', whole, gang.constant('f64', 2 ** -32)));
-  const wrapped = gang.keep(each('f64x2.sub', whole, each('f64x2.mul', turns, gang.constant('f64', 2 ** 32))));
-  return lowBits(gang, each('v128.and', wrapped, each('f64x2.eq', wrapped, wrapped)));
+  const { fn } = gang.frame;
+  const whole = each('f64x2.trunc', value).map((part) => fn.copy('v128', part));
+  const wrap = fn.nested(() => {
+    const turns = each('f64x2.floor', each('f64x2.mul', whole, gang.constant('f64', 2 ** -32)));
+    const wrapped = gang.keep(each('f64x2.sub', whole, each('f64x2.mul', turns, gang.constant('f64', 2 ** 32))));
+    fn.emit(...each('v128.and', wrapped, each('f64x2.eq', wrapped, wrapped)).map((part, k) => set(whole[k], part)));
+  });
+  const small = each('f64x2.lt', each('f64x2.abs', whole), gang.constant('f64', 2 ** 51));
+  fn.emit(when(op('i32.eqz', gang.all(small)), wrap));
+  return lowBits(gang, whole);
 }
 
 /** The `convert` operator. */

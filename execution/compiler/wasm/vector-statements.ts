@@ -1,9 +1,10 @@
 // Emits a kernel's statements for a whole gang. Where lanes part ways, both ways run, each under a mask.
 
 import { outlineLoop } from '../analysis/outline.ts';
-import type { Accumulate, Assign, Block, Exit, For, If, Stmt } from '../ir.ts';
+import type { Accumulate, Assign, Atomic, Block, Exit, For, If, Stmt } from '../ir.ts';
 import type { Shapes } from '../vector/shapes.ts';
 import { eachExpr, eachStmt, expressionsOf } from '../walk.ts';
+import { emitCounts } from './counters.ts';
 import {
   block,
   branch,
@@ -110,7 +111,7 @@ export class VectorStatements {
         accumulate(stmt, values.vector(stmt.value, mask), mask);
         break;
       case 'store':
-        memory.store(stmt.array, values.locate(stmt.index, mask), values.vector(stmt.value, mask), mask);
+        memory.store(stmt.array, values.locate(stmt.array, stmt.index, mask), values.vector(stmt.value, mask), mask);
         break;
       case 'if':
         this.#if(stmt);
@@ -133,7 +134,8 @@ export class VectorStatements {
       case 'sync':
         break;
       case 'atomic':
-        throw new Error('A loop with an atomic operation was chosen for vectorising.');
+        this.#count(stmt);
+        break;
       default:
         stmt satisfies never;
     }
@@ -153,6 +155,21 @@ export class VectorStatements {
     const target = values.variable(variable);
     const fresh = values.vector(value, mask);
     this.#setAll(target, mask && keepsOld ? gang.blend(variable.type, mask, fresh, target) : fresh);
+  }
+
+  /** The only atomics in a vector loop are additions to counters. A lane that is switched off adds 0 to the first. */
+  #count(stmt: Atomic): void {
+    const { gang, values } = this.#context;
+    const mask = this.#mask;
+    let [indices, amounts] = [stmt.index, stmt.args[0]].map((expr) => values.vector(expr, mask));
+    if (mask) {
+      const [begin] = gang.frame.footprint(stmt.array, 'write');
+      indices = gang.blend('i32', mask, indices, gang.repeat('i32', op('i32x4.splat', begin)));
+      amounts = each('v128.and', amounts, gang.maskFor('i32', mask));
+    }
+    const same = !mask && this.#context.shapes.of(stmt.args[0]) === 'uniform';
+    const lanes = same ? Array(gang.lanes).fill(values.first(stmt.args[0], mask)) : gang.split('i32', amounts);
+    emitCounts(gang.frame, stmt, gang.split('i32', indices), lanes);
   }
 
   #setAll(target: Parts, value: Parts): void {
@@ -217,7 +234,8 @@ export class VectorStatements {
     const more = mayWrap
       ? op(stmt.step > 0 ? 'i32.lt_s' : 'i32.gt_s', op('i32.sub', counter, end), i32(0))
       : scalar.continues(stmt, counter, end);
-    fn.emit(when(more, [doWhile([...this.#nested(stmt.body), scalar.step(stmt, counter)], more)]));
+    const body = scalar.inLoop(stmt.counter, stmt.body, () => this.emit(stmt.body));
+    fn.emit(when(more, [doWhile([...body, scalar.step(stmt, counter)], more)]));
   }
 
   #forApart(stmt: For): void {

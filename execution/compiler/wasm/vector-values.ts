@@ -1,12 +1,13 @@
 // Emits a kernel's expressions for a whole gang. A uniform value is one scalar, a linear one is the scalar
 // of lane 0, and only the rest are vectors.
 
-import type { Bound, Expr, Load, Operation, Select, Variable } from '../ir.ts';
+import type { Bound, Expr, KernelArray, Load, Operation, Select, Variable } from '../ir.ts';
 import { bytesOf, isFloat } from '../operators.ts';
 import { isContiguous, isLaunchConstant, type Linear, type Shape, type Shapes } from '../vector/shapes.ts';
+import { keyOf } from '../walk.ts';
 import { type Instruction, i32, memory, op, set, tree, when } from './instructions.ts';
 import { each, type Gang, type Parts, shapeOf } from './lanes.ts';
-import { keyOf, needsGuard, type ScalarEmitter } from './scalar.ts';
+import { needsGuard, type ScalarEmitter } from './scalar.ts';
 import { applyScalar } from './scalar-operators.ts';
 import type { Location, VectorMemory } from './vector-memory.ts';
 import { applyVector } from './vector-operators.ts';
@@ -50,7 +51,7 @@ export class VectorValues {
       case 'select':
         return this.#select(expr, mask);
       case 'load':
-        return this.#memory.load(expr.array, this.locate(expr.index, mask), mask);
+        return this.#memory.load(expr.array, this.locate(expr.array, expr.index, mask), mask);
       default: {
         const values = this.#gang.keep(this.vector((expr as Bound).value, mask));
         this.#check(expr as Bound, values, mask);
@@ -85,12 +86,19 @@ export class VectorValues {
   }
 
   /** Checks an index, and says where its elements are. */
-  locate(index: Expr, mask: Mask): Location {
-    const { fn } = this.#gang.frame;
+  locate(array: KernelArray, index: Expr, mask: Mask): Location {
+    const { frame } = this.#gang;
     const shape = this.#shapes.of(index);
-    if (isContiguous(shape)) return { kind: 'contiguous', first: fn.keep('i32', this.first(index, mask)) };
+    if (mask && isContiguous(shape)) {
+      const first = frame.fn.keep('i32', this.first(index, mask));
+      return { kind: 'contiguous', first, address: frame.fn.copy('i32', frame.address(array, first)) };
+    }
     if (shape === 'varying' || mask) return { kind: 'scattered', indices: this.#gang.keep(this.vector(index, mask)) };
-    return { kind: 'strided', first: fn.keep('i32', this.first(index, mask)), stride: this.#strideOf(shape) };
+    const start = this.#scalar.address(array, index, (term) => this.first(term, mask));
+    const address = frame.fn.copy('i32', start);
+    return isContiguous(shape)
+      ? { kind: 'contiguous', address }
+      : { kind: 'strided', address, stride: this.#strideOf(shape) };
   }
 
   /** A `bool` that is true in the running lanes where `test` has this outcome. */
@@ -120,7 +128,7 @@ export class VectorValues {
   }
 
   #loadSplat({ array, index }: Load): Instruction {
-    const address = this.#gang.frame.address(array, this.#scalar.value(index));
+    const address = this.#scalar.address(array, index);
     return memory(`v128.load${8 * bytesOf(array.element)}_splat`, 0, address);
   }
 
