@@ -47,6 +47,33 @@ test('with no adapter it says so, and checks the rest against plain loops at any
 
 let imports = 0;
 
+/** Runs the command in this process, where `process.exit` throws. It adds what is printed to `lines`. */
+function heatHere(options: string[], lines: string[]): Promise<unknown> {
+  for (const stream of ['log', 'error'] as const) {
+    vi.spyOn(console, stream).mockImplementation((line) => lines.push(line));
+  }
+  vi.spyOn(process, 'exit').mockImplementation((status) => {
+    throw new Error(`exit ${status}`);
+  });
+  const { argv } = process;
+  process.argv = [process.execPath, 'heat', '--out', picture, ...options];
+  onTestFinished(() => {
+    Object.assign(process, { argv, exitCode: undefined });
+    vi.restoreAllMocks();
+  });
+  // The query makes each import run the module afresh.
+  const entry = `../../examples/heat/main.ts?run=${imports++}`;
+  return import(/* @vite-ignore */ entry);
+}
+
+test('a result that is off by 2e-8 fails the run', async () => {
+  const lines: string[] = [];
+  vi.spyOn(HeatSolver.prototype, 'total').mockResolvedValue((publishedResult(10, 10) as number) * (1 + 2e-8));
+  await heatHere(['--size', '10', '--policy', 'simd'], lines);
+  expect(lines.join('\n')).toMatch(/^simd .* MISMATCH$/m);
+  expect(process.exitCode).toBe(1);
+});
+
 test.each([
   [['--help'], 0, /--steps N/],
   [['--size', '2.5'], 2, /--size must be a whole number from 2 to 4096, but got "2.5"/],
@@ -56,20 +83,7 @@ test.each([
   [['--out', join(root, 'package.json', 'heat.png')], 2, /The picture cannot be saved/],
 ])('the command line %j ends at once with code %i', async (options, code, message) => {
   const lines: string[] = [];
-  for (const stream of ['log', 'error'] as const)
-    vi.spyOn(console, stream).mockImplementation((line) => lines.push(line));
-  vi.spyOn(process, 'exit').mockImplementation((status) => {
-    throw new Error(`exit ${status}`);
-  });
-  const { argv } = process;
-  process.argv = [process.execPath, 'heat', ...options];
-  onTestFinished(() => {
-    process.argv = argv;
-    vi.restoreAllMocks();
-  });
-  // The query makes each import run the module afresh.
-  const entry = `../../examples/heat/main.ts?run=${imports++}`;
-  await expect(import(/* @vite-ignore */ entry)).rejects.toThrow(`exit ${code}`);
+  await expect(heatHere(options, lines)).rejects.toThrow(`exit ${code}`);
   expect(lines.join('\n')).toMatch(message);
 });
 
