@@ -2,10 +2,8 @@
 
 import { formatBytes, formatTable } from '../resources/format.ts';
 import type { Runtime } from '../strategies/runtime.ts';
+import { allocationTable } from './diagnostics/live.ts';
 import { type Snapshot, takeSnapshot } from './snapshot.ts';
-
-/** The snapshot has the rest. */
-const MOST_GROUPS = 20;
 
 function allocatorTable({ allocators }: Snapshot): string {
   const depths = new Map<string | null, number>([[null, -1]]);
@@ -36,22 +34,6 @@ function spaceTable({ spaces }: Snapshot): string {
   return formatTable(['Space', 'In use', 'Held', 'Budget'], rows, 1);
 }
 
-function allocationTable({ allocations }: Snapshot): string {
-  const hasSites = allocations.some(({ site }) => site);
-  const rows = allocations
-    .slice(0, MOST_GROUPS)
-    .map(({ label, site, allocator, count, bytes }) => [
-      label ?? '(no label)',
-      ...(hasSites ? [site ?? '-'] : []),
-      allocator,
-      count,
-      formatBytes(bytes),
-    ]);
-  const texts = ['Live allocations', ...(hasSites ? ['Call site'] : []), 'Allocator'];
-  const more = allocations.length > MOST_GROUPS ? `\nand ${allocations.length - MOST_GROUPS} smaller groups` : '';
-  return rows.length === 0 ? '' : formatTable([...texts, 'Count', 'Size'], rows, texts.length) + more;
-}
-
 function transferTable({ transfers }: Snapshot): string {
   if (transfers.length === 0) return 'No transfers.';
   const rows = transfers.map(({ from, to, count, bytes }) => [`${from} -> ${to}`, count, formatBytes(bytes)]);
@@ -62,7 +44,13 @@ function transferTable({ transfers }: Snapshot): string {
 export function writeReport(runtime: Runtime): string {
   const snapshot = takeSnapshot(runtime);
   const parts = [...runtime.parts.values()].map((part) => part.report?.());
-  return [spaceTable(snapshot), allocatorTable(snapshot), allocationTable(snapshot), transferTable(snapshot), ...parts]
+  return [
+    spaceTable(snapshot),
+    allocatorTable(snapshot),
+    allocationTable(snapshot.allocations),
+    transferTable(snapshot),
+    ...parts,
+  ]
     .filter(Boolean)
     .join('\n\n');
 }

@@ -3,7 +3,7 @@
 import { openFileSpace } from '#platform/resources/file-space';
 import { checkCount, checkOptions } from '../resources/checks.ts';
 import { BackendUnavailableError } from '../resources/errors.ts';
-import { describeValue, formatBytes } from '../resources/format.ts';
+import { describeValue } from '../resources/format.ts';
 import { GpuContext } from '../resources/gpu/context.ts';
 import { HostSpace, hostMemory } from '../resources/host-space.ts';
 import type { Space, SpaceName, Span } from '../resources/memory.ts';
@@ -17,9 +17,6 @@ import { Registry } from './registry.ts';
 import type { Strategy } from './strategy.ts';
 
 const SPACES: readonly SpaceName[] = ['host', 'shared', 'gpu', 'file'];
-
-/** How many leaks the warning at `dispose` names. */
-const LEAKS_LISTED = 10;
 
 /** Options of a `ResourceManager`. */
 export interface ManagerOptions {
@@ -236,7 +233,8 @@ export class Runtime extends Registry {
     }
     this.disposed = true;
     const allocators = [...this.allocators.values()];
-    this.#reportLeaks(allocators.flatMap((allocator) => allocator.allocations()));
+    for (const leak of allocators.flatMap((allocator) => allocator.allocations()))
+      this.events.emit('leak', leak.toJSON());
     for (const observer of this.observers) observer.disposing?.();
     for (const allocator of [...allocators.reverse(), ...this.registered.allocators()]) {
       allocator.close('was freed by dispose()');
@@ -245,18 +243,6 @@ export class Runtime extends Registry {
     await this.gpu.dispose();
     this.#file?.dispose();
     if (errors.length > 0) throw errors[0];
-  }
-
-  #reportLeaks(leaks: readonly Allocation[]): void {
-    for (const leak of leaks) this.events.emit('leak', leak.toJSON());
-    if (leaks.length === 0 || !this.options.debug || this.events.hasListener('leak')) return;
-    const bytes = formatBytes(leaks.reduce((sum, leak) => sum + leak.bytes, 0));
-    const largest = leaks.toSorted((a, b) => b.bytes - a.bytes).slice(0, LEAKS_LISTED);
-    const lines = largest.map((leak) => [`\n  the ${leak}`, this.debugging?.siteOf(leak) ?? []].flat().join(' at '));
-    this.events.warn(
-      'LEAK',
-      `Never freed: ${leaks.length} allocations of ${bytes} in all. The largest:${lines.join('')}`,
-    );
   }
 
   #addResource(space: Space): void {

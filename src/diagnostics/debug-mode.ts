@@ -5,6 +5,7 @@ import { Allocation } from '../../strategies/allocation.ts';
 import type { GuardedRange } from '../../strategies/guarded.ts';
 import type { AllocatorObserver, Debugging } from '../../strategies/registry.ts';
 import type { Runtime } from '../../strategies/runtime.ts';
+import { allocationTable, groupAllocations } from './live.ts';
 import { capture, framesOf, placeOf } from './stacks.ts';
 
 /** Guards and freed memory both hold this word. It is a NaN as a float of either width, so that it spreads. */
@@ -133,6 +134,9 @@ export class DebugMode implements AllocatorObserver, Debugging {
     }
     for (const zones of this.#poisoned.values()) for (const zone of zones) this.#checkPoison(zone);
     this.#poisoned.clear();
+    const { events } = this.#runtime;
+    const leaks = events.hasListener('leak') ? '' : allocationTable(groupAllocations(this.#runtime));
+    if (leaks) events.warn('LEAK', `Never freed before dispose():\n${leaks}`);
   }
 
   /** Returns whether the allocation was being watched, which it then no longer is. */

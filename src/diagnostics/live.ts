@@ -1,8 +1,12 @@
 // What is live: grouped for a snapshot, and listed since a checkpoint.
 
+import { formatBytes, formatTable } from '../../resources/format.ts';
 import type { SpaceName } from '../../resources/memory.ts';
 import type { Allocation } from '../../strategies/allocation.ts';
 import type { Runtime } from '../../strategies/runtime.ts';
+
+/** How many groups a table shows. A snapshot has them all. */
+const MOST_GROUPS = 20;
 
 /** The live allocations that have one label, call site and allocator. Pools' own blocks are not among them. */
 export interface AllocationGroup {
@@ -54,6 +58,23 @@ export function groupAllocations(runtime: Runtime): AllocationGroup[] {
     group.bytes += bytes;
   }
   return [...groups.values()].sort((a, b) => b.bytes - a.bytes);
+}
+
+/** The largest groups, for a person, or `''` if there are none. */
+export function allocationTable(allocations: readonly AllocationGroup[]): string {
+  const hasSites = allocations.some(({ site }) => site);
+  const rows = allocations
+    .slice(0, MOST_GROUPS)
+    .map(({ label, site, allocator, count, bytes }) => [
+      label ?? '(no label)',
+      ...(hasSites ? [site ?? '-'] : []),
+      allocator,
+      count,
+      formatBytes(bytes),
+    ]);
+  const texts = ['Live allocations', ...(hasSites ? ['Call site'] : []), 'Allocator'];
+  const more = allocations.length > MOST_GROUPS ? `\nand ${allocations.length - MOST_GROUPS} smaller groups` : '';
+  return rows.length === 0 ? '' : formatTable([...texts, 'Count', 'Size'], rows, texts.length) + more;
 }
 
 /** Ids only grow, so a checkpoint is one number and costs nothing until it is asked. */

@@ -54,8 +54,8 @@ function literal(value: unknown, key = ''): string {
       .join(', ')} }`;
   }
   if (typeof value !== 'number' || !/bytes|capacity/i.test(key)) return String(value);
-  const power = [30, 20, 10].find((bits) => value >= 2 ** (bits + 2) && value % 2 ** bits === 0);
-  return power ? `${value / 2 ** power} * 2 ** ${power}` : String(value);
+  const power = [30, 20, 10].find((bits) => value > 4096 && value % 2 ** bits === 0);
+  return power ? `${value / 2 ** power} * 2 ** ${power}`.replace(/^1 \* /, '') : String(value);
 }
 
 /** The call that makes it, such as `dynamicPool({ firstBlockBytes: 4 * 2 ** 20 })`. */

@@ -21,7 +21,8 @@ export interface Track {
   allocations: number;
   parentCalls: number;
   refusals: number;
-  readonly points: Table<'at' | 'inUse' | 'held'>;
+  /** `own` is the part of `inUse` that users have, and not allocators stacked on it. */
+  readonly points: Table<'at' | 'own' | 'inUse' | 'held'>;
 }
 
 /** Everything that the page and the other outputs draw on. Texts are positions in `texts`, where 0 is none. */
@@ -50,6 +51,7 @@ interface State {
   readonly record: AllocatorRecord;
   readonly index: number;
   readonly track: Track;
+  own: number;
   inUse: number;
   held: number;
   /** A raw resource no longer holds what it allocated before this moment: the device was lost. */
@@ -99,6 +101,7 @@ export function timelineOf({ records }: TraceData, progress?: Progress): Timelin
     state.held += held;
     const row = points.at.at(-1) === at ? points.at.length - 1 : points.at.length;
     points.at[row] = at;
+    points.own[row] = state.own;
     points.inUse[row] = state.inUse;
     points.held[row] = state.held;
     track.peakInUse = Math.max(track.peakInUse, state.inUse);
@@ -108,6 +111,7 @@ export function timelineOf({ records }: TraceData, progress?: Progress): Timelin
     const state = states[ranges.track[row]];
     const bytes = ranges.bytes[row];
     const holds = state.track.parent < 0 && ranges.begin[row] > state.lostAt;
+    if (ranges.holder[row] < 0) state.own += sign * bytes;
     change(state, sign * bytes, holds ? sign * footprint(bytes, granules.get(state.record.space) ?? 1) : 0);
     if (ranges.holder[row] >= 0) change(states[ranges.holder[row]], 0, sign * bytes);
     else usersBytes += sign * bytes;
@@ -132,9 +136,9 @@ export function timelineOf({ records }: TraceData, progress?: Progress): Timelin
         const { name, space } = record;
         const parent = byId.get(record.parent ?? -1)?.index ?? -1;
         const counts = { peakInUse: 0, peakHeld: 0, allocations: 0, parentCalls: 0, refusals: 0 };
-        const points = table('at', 'inUse', 'held');
+        const points = table('at', 'own', 'inUse', 'held');
         const track = { name, space, strategy: codeOf(record), isPool: isPool(record), parent, ...counts, points };
-        const state = { record, index: tracks.push(track) - 1, track, inUse: 0, held: 0, lostAt: -1 };
+        const state = { record, index: tracks.push(track) - 1, track, own: 0, inUse: 0, held: 0, lostAt: -1 };
         states.push(state);
         byId.set(record.id, state);
         break;
@@ -214,7 +218,8 @@ export function timelineOf({ records }: TraceData, progress?: Progress): Timelin
         note('eviction', `${record.label ?? 'An array'} left ${record.space} (${record.bytes} bytes)`);
         break;
       case 'warning':
-        note('warning', record.message);
+        // Leaks have a place of their own.
+        if (record.code !== 'LEAK') note('warning', record.message);
         break;
       case 'mark':
         note('mark', record.label);

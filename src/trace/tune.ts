@@ -126,7 +126,9 @@ export function tune(trace: TraceData, name?: string, progress?: Progress): Tuni
       if (++tried >= allowed) break;
     }
     done += workload.length;
-    const ranked = [...bests.values()].sort(([, a], [, b]) => costOf(a) - costOf(b));
+    // Among equals, keeping the user's own choice of strategy is the smallest change.
+    const isOther = ({ strategy }: StrategySpec) => Number(strategy !== record.strategy);
+    const ranked = [...bests.values()].sort(([s, a], [t, b]) => costOf(a) - costOf(b) || isOther(s) - isOther(t));
     const gains = ranked.filter(([, candidate]) => costOf(candidate) < costOf(current) * (1 - LEAST_GAIN));
     return { workload, current, ranked, winner: gains.at(0) };
   });

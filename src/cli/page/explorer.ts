@@ -5,7 +5,7 @@ import { liveAt } from '../../trace/summary.ts';
 import type { Timeline } from '../../trace/timeline.ts';
 import { Axis } from './axis.ts';
 import { button, count, counted, duration, el, section, swatch } from './dom.ts';
-import { HELD, IN_USE, type Lane, memoryLane, workLanes } from './lanes.ts';
+import { HELD, IN_USE, type Lane, LENT, memoryLane, workLanes } from './lanes.ts';
 import { type PoolMap, poolMap } from './pool-map.ts';
 import { liveTable } from './tables.ts';
 
@@ -48,8 +48,8 @@ export class Explorer {
       this.#add(index);
     const work = workLanes(timeline, this.#axis, colourOf);
     this.#lanes.push(...work);
-    const legend = [swatch(IN_USE), 'in use ', swatch(HELD), 'held from the parent. '];
-    const hint = el('span', '', ...legend, 'Click to choose a moment, and drag to zoom in.');
+    const legend = [swatch(IN_USE), 'in use', swatch(LENT), 'lent to allocators on it', swatch(HELD), 'held but free'];
+    const hint = el('span', 'legend', 'Click to choose a moment, and drag to zoom in.', ...legend);
     const lanes = this.#stack(work.map(({ element }) => element));
     this.#live.id = 'live';
     this.elements = [

@@ -7,6 +7,7 @@ import type { Axis } from './axis.ts';
 import { count, counted, duration, el, explainOnHover, GREY, PALETTE, prepare, search } from './dom.ts';
 
 export const IN_USE = PALETTE[0];
+export const LENT = '#6f93c766';
 export const HELD = '#8b95a34d';
 const FAILED = '#d93636';
 const NOTE_COLOURS: Record<string, string> = { mark: PALETTE[4], warning: PALETTE[1], eviction: GREY, refusal: FAILED };
@@ -28,27 +29,30 @@ function lane(title: string, details: readonly string[], canvas: HTMLCanvasEleme
 /** An allocator's memory: in use, drawn over held. Where a pixel spans many values, the lighter part is their range. */
 export function memoryLane({ times, tracks }: Timeline, track: Track, axis: Axis): Lane {
   const canvas = el('canvas');
-  const { at, inUse, held } = track.points;
-  const HEIGHT = 72;
+  const { at, own, inUse, held } = track.points;
+  const height = own.some((bytes) => bytes > 0) ? 72 : 52;
   const draw = (): void => {
-    const [context, width] = prepare(canvas, HEIGHT);
+    const [context, width] = prepare(canvas, height);
     const top = Math.max(track.peakHeld, track.peakInUse, 1);
     const bar = (x: number, bytes: number, colour: string): void => {
-      const height = bytes > 0 ? Math.max(1, (bytes / top) * (HEIGHT - 8)) : 0;
+      const size = bytes > 0 ? Math.max(1, (bytes / top) * (height - 8)) : 0;
       context.fillStyle = colour;
-      context.fillRect(x, HEIGHT - height, 1, height);
+      context.fillRect(x, height - size, 1, size);
     };
     let [row] = axis.visible(at);
     for (let x = 0; x < width; x++) {
-      let least = inUse[row - 1] ?? 0;
+      let least = own[row - 1] ?? 0;
       let most = least;
+      let mostInUse = inUse[row - 1] ?? 0;
       let mostHeld = held[row - 1] ?? 0;
       for (; row < at.length && axis.fractionOf(at[row]) * width <= x + 1; row++) {
-        least = Math.min(least, inUse[row]);
-        most = Math.max(most, inUse[row]);
+        least = Math.min(least, own[row]);
+        most = Math.max(most, own[row]);
+        mostInUse = Math.max(mostInUse, inUse[row]);
         mostHeld = Math.max(mostHeld, held[row]);
       }
       bar(x, mostHeld, HELD);
+      bar(x, mostInUse, LENT);
       bar(x, most, `${IN_USE}99`);
       bar(x, least, IN_USE);
     }
@@ -58,7 +62,8 @@ export function memoryLane({ times, tracks }: Timeline, track: Track, axis: Axis
     const row = search(at.length, (position) => at[position] <= moment) - 1;
     return [
       `${track.name} at ${duration(times[moment])}`,
-      `${formatBytes(inUse[row] ?? 0)} in use`,
+      `${formatBytes(own[row] ?? 0)} in use`,
+      inUse[row] > own[row] ? `${formatBytes(inUse[row] - own[row])} lent to allocators on it` : '',
       `${formatBytes(held[row] ?? 0)} held`,
     ];
   });

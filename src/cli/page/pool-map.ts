@@ -5,8 +5,9 @@ import type { Timeline } from '../../trace/timeline.ts';
 import { count, counted, el, explainOnHover, GREY, prepare, search } from './dom.ts';
 import { HELD } from './lanes.ts';
 
-/** The blocks run on over this many lines. */
-const LINES = 3;
+/** The blocks run on over up to this many lines, with one for every so many allocations. */
+const MAX_LINES = 3;
+const ALLOCATIONS_PER_LINE = 40;
 const LINE_HEIGHT = 24;
 const BAR_HEIGHT = 20;
 
@@ -29,6 +30,7 @@ export function poolMap(
   const { buffer, offset, bytes, label, site, holder } = ranges;
   const canvas = el('canvas');
   const figures = el('span', 'hint');
+  const lines = Math.min(MAX_LINES, Math.ceil(tracks[index].allocations / ALLOCATIONS_PER_LINE));
   let width = 1;
   /** By pixel: the allocation that takes most of it, and the block that it is in. */
   let owners = new Int32Array(0);
@@ -42,9 +44,9 @@ export function poolMap(
         ? 'holds nothing at this moment'
         : `${formatBytes(inUse)} in ${counted(contents.length, 'allocation')}, ` +
           `of ${formatBytes(held)} in ${counted(blocks.length, 'block')} (${Math.round((100 * inUse) / (held || 1))}% in use)`;
-    const [context, lineWidth] = prepare(canvas, LINES * LINE_HEIGHT);
+    const [context, lineWidth] = prepare(canvas, lines * LINE_HEIGHT);
     width = lineWidth;
-    const pixels = width * LINES;
+    const pixels = width * lines;
     const gap = blocks.length <= Math.min(MAX_PARTED_BLOCKS, pixels / GAP / 3) ? GAP : 0;
     const scale = (pixels - gap * (blocks.length - 1)) / (held || 1);
     owners = new Int32Array(pixels).fill(-1);

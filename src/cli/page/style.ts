@@ -50,6 +50,7 @@ canvas { display: block; width: 100%; min-width: 0; }
 .maps:empty::after { content: "No pool was used."; color: var(--soft); font-style: italic; }
 .map canvas { margin-top: 4px; }
 .swatch { display: inline-block; width: 10px; height: 10px; margin-right: 7px; border-radius: 2px; }
+.legend .swatch { margin-left: 18px; }
 .table { overflow-x: auto; }
 table { width: 100%; border-collapse: collapse; }
 th, td { padding: 5px 14px 5px 0; text-align: left; border-bottom: 1px solid var(--line); }
@@ -58,7 +59,7 @@ td { min-width: 70px; max-width: 480px; overflow-wrap: anywhere; }
 tr > :last-child { padding-right: 0; }
 tbody tr:last-child td { border: 0; }
 .number { text-align: right; white-space: nowrap; font-variant-numeric: tabular-nums; }
-.share { display: inline-grid; grid-template-columns: 110px 44px; align-items: center; }
+.share { display: inline-grid; grid-template-columns: 110px 50px; align-items: center; }
 .bar { height: 6px; background: var(--line); border-radius: 3px; overflow: hidden; }
 .bar i { display: block; height: 100%; background: var(--soft); }
 .pair { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(460px, 100%), 1fr)); column-gap: 14px; }

@@ -114,9 +114,7 @@ test('replay --strategy compares, and tune prints code and savings', async () =>
     '--strategy',
     'monotonic({ capacity: 2 ** 20 })',
   );
-  expect(trial.stdout).toMatch(
-    /^scratch +monotonic\({ capacity: 1024 \* 2 \*\* 10 }\) +256 KiB -> 1 MiB +4 -> 1 +0 -> 0$/m,
-  );
+  expect(trial.stdout).toMatch(/^scratch +monotonic\({ capacity: 2 \*\* 20 }\) +256 KiB -> 1 MiB +4 -> 1 +0 -> 0$/m);
   const refusing = await memferry(
     'replay',
     sample,

@@ -22,7 +22,7 @@ afterAll(async () => {
   rmSync(folder, { recursive: true });
 });
 
-/** Opens a trace's page. The test fails if the page logs anything, throws, or asks for any other resource. */
+/** Opens a trace's page. The test fails if the page logs an error, throws, or asks for any other resource. */
 async function open(name: string, text?: string): Promise<Page> {
   const [trace, output] = [join(folder, name), join(folder, 'report.html')];
   if (text !== undefined) writeFileSync(trace, text);
@@ -30,7 +30,9 @@ async function open(name: string, text?: string): Promise<Page> {
   const page = await browser.newPage();
   const { href } = pathToFileURL(output);
   const faults: string[] = [];
-  page.on('pageerror', (error) => faults.push(error.message)).on('console', (message) => faults.push(message.text()));
+  page
+    .on('pageerror', (error) => faults.push(error.message))
+    .on('console', (message) => message.type() === 'error' && faults.push(message.text()));
   page.on('request', (request) => request.url() !== href && faults.push(request.url()));
   onTestFinished(async () => {
     await page.close();

@@ -51,7 +51,7 @@ test('MEMFERRY_DEBUG=1 turns it on, stacks survive bundling, and leaks are print
     await rm.dispose();`;
   const on = runInProcess(program, { env: { MEMFERRY_DEBUG: '1' } });
   expect(on.stdout).toMatch(/allocated at:\n {2}- makesIt /);
-  expect(on.stderr).toMatch(/Never freed.*\n.*'lost' of 8 B from 'host' at .*:\d+:\d+/);
+  expect(on.stderr).toMatch(/Never freed.*\nlost +\S+:\d+:\d+ +host +1 +8 B/s);
   expect(runInProcess(program).stdout).not.toMatch(/allocated at/);
 });
 
