@@ -28,6 +28,9 @@ export interface Workshop {
 /** Nothing if the work is already done. */
 type Progress = Promise<void> | undefined;
 
+/** Ends the workers of a manager that was dropped without being disposed. */
+let abandoned: FinalizationRegistry<Crew> | undefined;
+
 /** Owns the workers of one manager. */
 export class Foreman {
   readonly #workshop: Workshop;
@@ -127,8 +130,8 @@ export class Foreman {
     if (crew.usable && (crew.proven || workers === 0) && fitsBoard(phases)) {
       return this.#post(crew, phases, seats, takesPart, options, start);
     }
-    return this.#staffed(workers, options.signal, crew).then(() =>
-      this.#postInParts(crew, phases, seats, takesPart, options),
+    return this.#staffed(workers, options.signal).then((staffed) =>
+      this.#postInParts(staffed, phases, seats, takesPart, options),
     );
   }
 
@@ -160,13 +163,23 @@ export class Foreman {
 
   #hired(workers: number): Crew {
     if (this.#disposed) throw new BackendUnavailableError("The 'threads' policy's manager has been disposed.");
-    if (!this.#crew?.usable) this.#crew = new Crew(this.#workshop.memory());
+    if (!this.#crew?.usable) {
+      this.#crew = new Crew(this.#workshop.memory());
+      abandoned ??= new FinalizationRegistry((crew) => void crew.end());
+      abandoned.unregister(this.#turns);
+      // The queue is reachable for as long as the manager is, or a launch is pending.
+      abandoned.register(this.#turns, this.#crew, this.#turns);
+    }
     this.#crew.hire(workers);
     return this.#crew;
   }
 
-  /** Waits for a crew's first worker, so that where workers are forbidden a launch fails before it changes data. */
-  async #staffed(workers: number, signal: AbortSignal | undefined, crew = this.#hired(workers)): Promise<Crew> {
+  /**
+   * Waits for a crew's first worker, so that where workers are forbidden a launch fails before it changes data.
+   * One worker that dies as it starts may be an accident, so only a second is taken for a refusal.
+   */
+  async #staffed(workers: number, signal: AbortSignal | undefined, isRetry = false): Promise<Crew> {
+    const crew = this.#hired(workers);
     crew.hold(true);
     while (crew.usable && !crew.proven && workers > 0) {
       await new Promise((resolve) => {
@@ -177,8 +190,7 @@ export class Foreman {
     crew.hold(false);
     signal?.throwIfAborted();
     if (crew.usable) return crew;
-    await crew.end();
-    if (crew.loss === undefined) throw new WorkerLostError('its manager was disposed');
-    throw refusedToStart(crew.loss.cause);
+    if (isRetry && crew.loss !== undefined) throw refusedToStart(crew.loss.cause);
+    return this.#staffed(workers, signal, true);
   }
 }

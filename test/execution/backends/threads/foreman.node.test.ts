@@ -250,6 +250,23 @@ describe('stopping', () => {
     await expectWorking();
   });
 
+  test('a worker that dies as it starts costs no launch', async () => {
+    await Promise.all([expectWorking(), killWorker()]);
+  });
+
+  test('the workers of a foreman that nobody holds are ended', async () => {
+    await expectWorking();
+    expect(liveWorkers.size).toBe(2);
+    bench = new Bench();
+    await vi.waitFor(
+      () => {
+        globalThis.gc?.();
+        expect(liveWorkers.size).toBe(0);
+      },
+      { timeout: 20_000 },
+    );
+  });
+
   test('dispose ends a running launch and those behind it', async () => {
     const task = endless();
     const outcomes = Promise.allSettled([bench.foreman.run([[task]], 2, {}), bench.foreman.run([[endless()]], 2, {})]);
