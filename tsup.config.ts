@@ -1,7 +1,7 @@
 // Builds the package: ES modules and CommonJS for Node, ES modules for browsers, and one file of types.
 // MEMFERRY_OUT names another folder than dist, and MEMFERRY_TYPES=0 leaves out the types, which take longest.
 
-import { copyFileSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { copyFileSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { defineConfig, type Options } from 'tsup';
 import { workerSource } from './execution/backends/threads/source.node.ts';
 import { pageSource } from './src/cli/page/source.node.ts';
@@ -9,6 +9,7 @@ import { pageSource } from './src/cli/page/source.node.ts';
 type Plugin = NonNullable<Options['esbuildPlugins']>[number];
 
 const OUT = process.env.MEMFERRY_OUT ?? 'dist';
+const OUTPUT = /^(chunk-\w{8}\.js|(index|typescript-5)\.d\.c?ts)$/;
 
 /**
  * Naming these as entries puts each layer in a chunk of its own, and a bundler drops a chunk whole when nothing
@@ -61,8 +62,11 @@ const builds: Options[] = [
   { ...common, entry: ['src/index.ts'], format: 'cjs', platform: 'node', shims: true },
 ];
 
-rmSync(OUT, { recursive: true, force: true });
-mkdirSync(OUT, { recursive: true });
+// The folder can be any that the user names, so only what an earlier build wrote there is removed.
+for (const folder of [OUT, `${OUT}/browser`]) {
+  mkdirSync(folder, { recursive: true });
+  for (const file of readdirSync(folder)) if (OUTPUT.test(file)) rmSync(`${folder}/${file}`);
+}
 copyFileSync('execution/backends/threads/memferry-lease.cjs', `${OUT}/memferry-lease.cjs`);
 
 if (process.env.MEMFERRY_TYPES !== '0') {

@@ -41,12 +41,12 @@ describe('a browser bundle', () => {
     const [alone, everything] = [await measure(IMPORTS.allocators, bare), await measure(IMPORTS.everything, bare)];
     expect(MARKS.filter((mark) => everything.text.includes(mark))).toEqual(MARKS);
     expect(MARKS.filter((mark) => alone.text.includes(mark))).toEqual([]);
-    expect(everything.text).not.toMatch(/["']node:|piscina/);
+    expect(everything.text.match(/["']node:\w+|piscina/g)).toBeNull();
   });
 
   test.each(Object.entries(IMPORTS))('of %s is within a tenth of the size in the docs', async (name, names) => {
     const docs = readFileSync(join(ROOT, 'docs/environments.md'), 'utf8');
-    const stated = Number(docs.match(new RegExp(`^\\| ${name} \\|.* (\\d+) KB \\|$`, 'im'))?.[1]);
+    const stated = Number(docs.match(new RegExp(`^\\| ${name} +\\|.* (\\d+) KB +\\|$`, 'im'))?.[1]);
     const { gzipped } = await measure(names, bare);
     expect(Math.abs(gzipped / 1000 / stated - 1), `${gzipped} bytes`).toBeLessThan(0.1);
   });

@@ -25,7 +25,7 @@ export const toolPath = (path: string): string => join(TOOLS, 'node_modules', pa
 /** What a program prints. Rejects with all its output if it fails, or does not exit by itself. */
 export function run(file: string, args: string[], cwd: string): Promise<string> {
   const env = Object.fromEntries(
-    Object.entries(process.env).filter(([name]) => !/^(VITEST|NODE_|npm_package)/.test(name)),
+    Object.entries(process.env).filter(([name]) => !/^(VITEST|NODE_|MEMFERRY_|npm_package)/.test(name)),
   );
   return new Promise((resolve, reject) => {
     execFile(file, args, { cwd, env, timeout: 170_000 }, (error, stdout) => {

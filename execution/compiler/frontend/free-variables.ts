@@ -10,7 +10,7 @@ import { helperName } from './tooling.ts';
 const IMPORTED_MODULE = /^__vi(te_ssr)?_import_\d+__$|__WEBPACK_IMPORTED_MODULE_|^import_\w+$|^\w+_\d+$/;
 const LOWERED_ASYNC = /^(async|awaiter|asyncToGenerator|async_to_generator|generator|regenerator\w*)$/;
 const LOWERED_SYNTAX =
-  /^(createForOf|values$|spread|objectWithout|objectDestructuring|defineProperty|class|private|superProp|getPrototypeOf|get$|typeof$|using)/;
+  /^(createForOf|createClass|createSuper|callSuper|inherits|extends$|taggedTemplate|makeTemplate|values$|spread|objectWithout|objectDestructuring|defineProperty|class|private|superProp|getPrototypeOf|get$|typeof$|using)/;
 
 function isAllowed({ node, parent }: FreeUse): boolean {
   if (node.type !== 'Identifier') return false;
