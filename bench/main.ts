@@ -57,6 +57,9 @@ const chosen = Object.keys(SECTIONS).filter((name) =>
 );
 if (chosen.length === 0) refuse('--only matches the whole name of no section, group or kernel.');
 
+// Leaving through `exit` removes the temporary files.
+for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => process.exit(130));
+
 const results: Results = {};
 for (const name of chosen) {
   progress(name);

@@ -54,6 +54,7 @@ export class CProcess {
   constructor(type: TypeName, threads: number) {
     const program = build(type);
     this.#folder = mkdtempSync(join(tmpdir(), 'memferry-bench-'));
+    process.once('exit', this.close);
     this.#file = join(this.#folder, 'array');
     const env = { OMP_PROC_BIND: String(threads > 1), ...process.env, OMP_NUM_THREADS: String(threads) };
     this.#child = spawn(program, [this.#file], { env, stdio: ['pipe', 'pipe', 'inherit'] });
@@ -91,10 +92,11 @@ export class CProcess {
   }
 
   /** Ends the process. */
-  close(): void {
+  readonly close = (): void => {
+    process.off('exit', this.close);
     this.#child.stdin.end();
     rmSync(this.#folder, { recursive: true, force: true });
-  }
+  };
 
   async #ask(command: string): Promise<number[]> {
     this.#child.stdin.write(`${command}\n`);

@@ -31,7 +31,7 @@ function sweeping(rank: number, centre: number, around: number): Program {
   ];
 }
 
-/** By kernel. It has no scatter, and no loop that ends by data, and its `cumsum` takes quadratic time. */
+/** By kernel. It has no scatter, and no loop that ends by data. */
 export const PROGRAMS: Record<string, Program> = {
   scale: [
     ['x'],
@@ -121,6 +121,7 @@ export const PROGRAMS: Record<string, Program> = {
   'halos-fused': [['field', 'cells'], () => (field, cells) => [np.take(field, cells)]],
   'sum-min-max': [['x'], () => (x) => [x.ref.sum(), x.ref.min(), x.max()]],
   minloc: [['x'], () => (x) => [x.ref.min(), np.argmin(x)]],
+  scan: [['x'], () => (x) => [np.cumsum(x)]],
   sort: [['x'], () => (x) => [np.sort(x)]],
   'sort-values': [
     ['x'],

@@ -49,6 +49,8 @@ export async function jax(): Promise<Contender> {
     isRival: true,
     entries(subject) {
       if (!(subject.kernel.name in PROGRAMS)) return [];
+      // Its scan takes hundreds of additions an element, which is seconds a run at the large size.
+      if (subject.kernel.name === 'scan' && subject.size === 'large') return [];
       // A hand-over to its workers can cost more than a small kernel.
       const modes = subject.size === 'large' ? (['threaded'] as const) : (['threaded', 'one thread'] as const);
       return modes.map((mode) => () => entry(subject, mode));

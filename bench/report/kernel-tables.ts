@@ -85,7 +85,16 @@ export function meanAndWorst(
   const { row, ratio } = found.toSorted((a, b) => a.ratio - b.ratio)[bound === '≤' ? found.length - 1 : 0];
   const average = geometricMean(found.map(({ ratio }) => ratio));
   const targets: Target[] = [];
-  if (mean) targets.push(ratioTarget(`${what}, geometric mean`, average, bound, mean, `${found.length} cases`));
+  if (mean)
+    targets.push(
+      ratioTarget(
+        `${what}, geometric mean`,
+        average,
+        bound,
+        mean,
+        `${found.length} case${found.length > 1 ? 's' : ''}`,
+      ),
+    );
   if (worst)
     targets.push(ratioTarget(`${what}, worst case`, ratio, bound, worst, `${row.kernel} ${row.type} ${row.size}`));
   return targets;

@@ -1,7 +1,7 @@
 // `auto` against each fixed policy, from 100 to 10 million elements.
 
 import { ResourceManager } from 'memferry';
-import { memferry } from '../contenders/memferry.ts';
+import { memferry, warmMemferry } from '../contenders/memferry.ts';
 import { caseOf } from '../harness/case.ts';
 import { measure } from '../harness/measure.ts';
 import type { Options } from '../harness/options.ts';
@@ -37,6 +37,7 @@ async function hasRealGpu(): Promise<boolean> {
 /** Runs the section. */
 export async function auto({ budget, quick }: Options): Promise<Findings> {
   const fixed = ['seq', 'simd', 'threads', ...((await hasRealGpu()) ? (['gpu'] as const) : [])] as const;
+  for (const policy of ['seq', 'simd', 'threads', 'auto'] as const) await warmMemferry(policy);
   const rows: string[][] = [];
   const problems: Problem[] = [];
   let worst = { ratio: 0, where: '' };
