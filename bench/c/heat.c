@@ -4,13 +4,13 @@
 
 // Iterates until the residual's norm is within the tolerance, or `most` times. Gives the number of iterations.
 static int solve(double tolerance, int most) {
-  COUNT(n); REALS(u); REALS(kx); REALS(ky); REALS(r); REALS(p); REALS(w);
+  COUNT(n); NUMBER(floor); REALS(u); REALS(kx); REALS(ky); REALS(r); REALS(p); REALS(w);
   const int end = n * (n + 1);
   real rr = 0;
   #pragma omp parallel for simd reduction(+ : rr)
   for (int i = n; i < end; i++) {
     real here = u[i], across = kx[i] * (u[i - 1] - here) + kx[i + 1] * (u[i + 1] - here);
-    real residual = across + (ky[i] * (u[i - n] - here) + ky[i + n] * (u[i + n] - here));
+    real residual = floor + (across + (ky[i] * (u[i - n] - here) + ky[i + n] * (u[i + n] - here)));
     r[i] = p[i] = residual;
     rr += residual * residual;
   }

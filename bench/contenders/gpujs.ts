@@ -35,7 +35,8 @@ function entry(subject: Case, mode: Mode): Entry {
   const { length } = expected[kernel.outputs[0]];
   const output = rank === 1 ? [length] : Array<number>(rank).fill(n);
   const inputs = names.map((name) => {
-    const values = new Float32Array(data[name.toLowerCase()] as Float32Array);
+    // Its types leave out the typed arrays that it takes.
+    const values = new Float32Array(data[name.toLowerCase()] as Float32Array) as unknown as number[];
     if (name === 'u') return new gpujs.Input(values, output);
     return name === name.toUpperCase() ? new gpujs.Input(values, [n, n]) : values;
   });

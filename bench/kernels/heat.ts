@@ -2,7 +2,7 @@
 
 import { forall, fuse, range, reduce } from 'memferry';
 import { begin, conductances, multiply, outflow, update } from '../../examples/heat/kernels.ts';
-import { TIME_STEP, teaLeaf, withHalo } from '../../examples/heat/problem.ts';
+import { floorFor, TIME_STEP, teaLeaf, withHalo } from '../../examples/heat/problem.ts';
 import { PRODUCTS } from '../../examples/heat/solver.ts';
 import { kernel, type Maker } from './kernel.ts';
 
@@ -14,7 +14,7 @@ export function heatFields(make: Maker, n: number) {
   const fields = { n, start, u: start.slice(), kx: zeros(), ky: zeros(), r: zeros(), p: zeros(), w: zeros() };
   const args = { ...fields, density: withHalo(Float64Array, n, plate.density), scale: TIME_STEP / plate.area };
   for (let i = n; i < n * (n + 1); i++) conductances(i, args);
-  return fields;
+  return { ...fields, floor: floorFor(start instanceof Float32Array ? Float32Array : Float64Array) };
 }
 
 /** Conjugate gradients on the TeaLeaf plate. */
@@ -24,14 +24,14 @@ export const heat = kernel({
   outputs: ['u'],
   longSums: true,
   traffic: ({ n, iterations }) => (11 + 11 * iterations) * n * n,
-  plain: ({ n, iterations, start, u, kx, ky, r, p, w }) => {
+  plain: ({ n, iterations, floor, start, u, kx, ky, r, p, w }) => {
     const end = n * (n + 1);
     u.set(start);
     let rr = 0;
     for (let i = n; i < end; i++) {
       const here = u[i];
       const across = kx[i] * (u[i - 1] - here) + kx[i + 1] * (u[i + 1] - here);
-      const residual = across + (ky[i] * (u[i - n] - here) + ky[i + n] * (u[i + n] - here));
+      const residual = floor + (across + (ky[i] * (u[i - n] - here) + ky[i + n] * (u[i + n] - here)));
       r[i] = residual;
       p[i] = residual;
       rr += residual * residual;
