@@ -42,7 +42,7 @@ counts as ${formatBytes(CALL_BYTES)} more.
   takesTrace: true,
   options: { allocator: {} },
   run(call) {
-    const allocators = tuneTrace(loadTrace(call), call.options.allocator, call.stage('Tuning'));
+    const allocators = tuneTrace(loadTrace(call), call.options.allocator, call.stage('Tuning'), call.warn);
     const closing =
       allocators.length === 0
         ? 'The trace has no allocations to tune for.'

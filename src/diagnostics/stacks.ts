@@ -32,7 +32,7 @@ export function framesOf({ stack }: Error): string[] {
   const root = checkout ?? built;
   const own = checkout ? /^(resources|strategies|managed|execution|src)[\\/]/ : /^(chunk-\w{8}\.js|index\.c?js):/;
   const isOurs = (place: string) =>
-    place.startsWith('node:') || (place.startsWith(root) && own.test(place.slice(root.length)));
+    /^node:/.test(place) || (place.startsWith(root) && own.test(place.slice(root.length)));
   const users = root ? frames.filter((frame) => !isOurs(placeOf(frame))) : [];
   const entry = frames.slice(0, 12).findLastIndex((frame) => ENTRY.test(` ${frame}`));
   return (

@@ -27,7 +27,10 @@ export function readTrace(chunks: Iterable<Uint8Array>): TraceData {
     const value = parse(line);
     let fault: string | undefined;
     if (!header) {
-      fault = headerFault(value);
+      const isReformatted = line === '{' || line.startsWith('[');
+      fault = isReformatted
+        ? 'a trace has one JSON object on each line, and this is an array or indented JSON. Use the file as it was recorded.'
+        : headerFault(value);
       header = value as Header;
     } else if (value === NOT_JSON) fault = `this is not a whole JSON record: ${excerpt(line)}`;
     else {

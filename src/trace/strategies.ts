@@ -50,6 +50,7 @@ export function makeStrategy({ strategy, options = {} }: StrategySpec, heuristic
 function literal(value: unknown, key = ''): string {
   if (typeof value === 'object' && value !== null) {
     return `{ ${Object.entries(value)
+      .sort(([a], [b]) => (a < b ? -1 : 1))
       .map(([name, inner]) => `${name}: ${literal(inner, name)}`)
       .join(', ')} }`;
   }

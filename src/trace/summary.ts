@@ -15,14 +15,13 @@ export interface LiveGroup {
 /** Sums rows that have the same key. */
 function grouped<Group>(
   rows: number,
-  keyOf: (row: number) => string | number | undefined,
+  keyOf: (row: number) => number,
   make: (row: number) => Group,
   add: (group: Group, row: number) => void,
 ): Group[] {
-  const groups = new Map<string | number, Group>();
+  const groups = new Map<number, Group>();
   for (let row = 0; row < rows; row++) {
     const key = keyOf(row);
-    if (key === undefined) continue;
     let group = groups.get(key);
     if (group === undefined) {
       group = make(row);
@@ -36,30 +35,37 @@ function grouped<Group>(
 /** What users had allocated at a moment, largest first. */
 export function liveAt({ ranges, texts, tracks }: Timeline, at: number): LiveGroup[] {
   const { begin, end, holder, label, site, track, bytes } = ranges;
-  const keyIsExact = texts.length ** 2 * tracks.length < 2 ** 53;
-  const keyOf = (row: number) =>
-    keyIsExact
-      ? (site[row] * texts.length + label[row]) * tracks.length + track[row]
-      : `${site[row]} ${label[row]} ${track[row]}`;
-  return grouped(
-    begin.length,
-    (row) => (begin[row] <= at && at < end[row] && holder[row] < 0 ? keyOf(row) : undefined),
-    (row): LiveGroup => {
+  const groups: LiveGroup[] = [];
+  const firstRows: number[] = [];
+  // Nearly every label has one site and one allocator, and an array finds its group far sooner than a map.
+  const byLabel = new Int32Array(texts.length).fill(-1);
+  const others = new Map<string, number>();
+  for (let row = 0; row < begin.length && begin[row] <= at; row++) {
+    if (end[row] <= at || holder[row] >= 0) continue;
+    if (byLabel[label[row]] < 0) byLabel[label[row]] = groups.length;
+    let index = byLabel[label[row]];
+    const first = firstRows[index] ?? row;
+    if (site[first] !== site[row] || track[first] !== track[row]) {
+      const key = `${label[row]} ${site[row]} ${track[row]}`;
+      index = others.get(key) ?? groups.length;
+      others.set(key, index);
+    }
+    if (index === groups.length) {
       const { name, space } = tracks[track[row]];
-      return {
+      groups.push({
         label: texts[label[row]] || null,
         site: texts[site[row]] || null,
         allocator: name,
         space,
         count: 0,
         bytes: 0,
-      };
-    },
-    (group, row) => {
-      group.count++;
-      group.bytes += bytes[row];
-    },
-  ).sort((a, b) => b.bytes - a.bytes);
+      });
+      firstRows.push(row);
+    }
+    groups[index].count++;
+    groups[index].bytes += bytes[row];
+  }
+  return groups.sort((a, b) => b.bytes - a.bytes);
 }
 
 /** The transfers in each direction, or in each direction for each label, largest first. */

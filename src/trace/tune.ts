@@ -15,8 +15,11 @@ export const CALL_BYTES = 2 ** 14;
 const LEAST_GAIN = 0.02;
 
 /** The search stops after this many steps in all, though never before the first few candidates, which are the likeliest. */
-const STEP_BUDGET = 12e6;
+const STEP_BUDGET = 8e6;
 const LEAST_CANDIDATES = 6;
+
+/** A program may make a pool for each task, and nobody reads a thousand suggestions. */
+const MOST_ALLOCATORS = 20;
 
 /** A strategy with what it would have cost. */
 export interface Candidate extends Usage {
@@ -96,9 +99,15 @@ function statementFor(record: AllocatorRecord, parent: string | null, best: Stra
   return `const pool = ${call}${parent === null ? ` // in place of the raw '${record.space}' allocator` : ''}`;
 }
 
-/** Tunes the allocators of one name, or all that are worth it. */
-export function tune(trace: TraceData, name?: string, progress?: Progress): Tuning[] {
-  const workloads = workloadsOf(trace, chooseAllocators(trace, name));
+/** Tunes the allocators of one name, or all that are worth it. If they are many, `warn` hears that only the largest are. */
+export function tune(trace: TraceData, name?: string, progress?: Progress, warn?: (message: string) => void): Tuning[] {
+  const all = workloadsOf(trace, chooseAllocators(trace, name));
+  const workloads = all.toSorted((a, b) => b.peakBytes - a.peakBytes).slice(0, MOST_ALLOCATORS);
+  if (all.length > workloads.length) {
+    warn?.(
+      `Only the ${MOST_ALLOCATORS} largest of ${all.length} allocators were tuned. Name another with --allocator.`,
+    );
+  }
   const steps = workloads.reduce((sum, workload) => sum + workload.length, 0);
   const allowed = Math.max(LEAST_CANDIDATES, Math.floor(STEP_BUDGET / steps));
   const names = new Map<number, string>();

@@ -21,10 +21,7 @@ const power: Rule = [
 const text: Rule = [(value) => typeof value === 'string', 'a string'];
 const flag = optional([(value) => typeof value === 'boolean', 'true or false']);
 const space = oneOf(['host', 'shared', 'gpu', 'file']);
-const stats: Rule = [
-  (value) => isObject(value) && STATISTICS.every((name) => Number.isFinite(value[name])),
-  `an object with the numbers ${STATISTICS.join(', ')}`,
-];
+const object: Rule = [isObject, 'an object'];
 const label = optional(text);
 
 const FIELDS: Record<Entry['type'], Record<string, Rule>> = {
@@ -35,9 +32,9 @@ const FIELDS: Record<Entry['type'], Record<string, Rule>> = {
     space,
     parent: optional(count),
     strategy: text,
-    options: optional([isObject, 'an object']),
+    options: optional(object),
     budget: optional(count),
-    stats: optional(stats),
+    stats: optional(object),
   },
   allocate: {
     id: count,
@@ -68,12 +65,15 @@ const FIELDS: Record<Entry['type'], Record<string, Rule>> = {
   evict: { space, bytes: count, label },
   warning: { code: text, message: text },
   mark: { label: text },
-  stats: { allocator: count, stats },
+  stats: { allocator: count, stats: object },
   end: { reason: text, records: optional(count) },
 };
 
-const RULES = new Map<unknown, [string, Rule][]>(
-  Object.entries(FIELDS).map(([type, fields]) => [type, Object.entries({ t: count, ...fields })]),
+const RULES = new Map<unknown, { name: string; test: Rule[0]; expected: string }[]>(
+  Object.entries(FIELDS).map(([type, fields]) => [
+    type,
+    Object.entries({ t: count, ...fields }).map(([name, [test, expected]]) => ({ name, test, expected })),
+  ]),
 );
 
 /** The start of a value from a file, safe to print. */
@@ -113,10 +113,13 @@ export class Validator {
     if (this.ended) return 'a record follows the end of the trace.';
     const rules = RULES.get(value.type);
     if (!rules) return `the record's type is ${excerpt(value.type)}. The types are ${[...RULES.keys()].join(', ')}.`;
-    for (const [name, [test, expected]] of rules) {
+    for (const { name, test, expected } of rules) {
       if (!test(value[name]))
         return `"${name}" of this ${value.type} record must be ${expected}, but is ${excerpt(value[name])}.`;
     }
+    const figures = value.type === 'stats' || value.type === 'allocator' ? (value.stats as typeof value) : undefined;
+    const bad = figures && STATISTICS.find((name) => !Number.isFinite(figures[name]));
+    if (bad) return `"stats.${bad}" must be a number, but is ${excerpt(figures[bad])}.`;
     const record = value as unknown as TraceRecord;
     if (record.t < this.#time) return `the time goes back from ${this.#time} to ${record.t}. Lines are out of order.`;
     this.#time = record.t;

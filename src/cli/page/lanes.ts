@@ -7,7 +7,7 @@ import type { Axis } from './axis.ts';
 import { count, counted, duration, el, explainOnHover, GREY, PALETTE, prepare, search } from './dom.ts';
 
 export const IN_USE = PALETTE[0];
-export const LENT = '#6f93c766';
+export const LENT = '#8ea6c8';
 export const HELD = '#8b95a34d';
 const FAILED = '#d93636';
 const NOTE_COLOURS: Record<string, string> = { mark: PALETTE[4], warning: PALETTE[1], eviction: GREY, refusal: FAILED };
@@ -150,7 +150,7 @@ export function workLanes(timeline: Timeline, axis: Axis, colourOf: (label: stri
   );
   const when = (at: number) => `at ${duration(times[at], times[at] / 1e4)}`;
   const kernels = [...rowsBy(launches.backend)].slice(0, 8).map(([backend, rows]) =>
-    eventLane(`kernels on ${texts[backend]}`, counted(rows.length, 'launch', 'launches'), axis, {
+    eventLane(`${texts[backend]} kernels`, counted(rows.length, 'launch', 'launches'), axis, {
       rows,
       begin: (row) => launches.at[row],
       end: (row) => launches.end[row],

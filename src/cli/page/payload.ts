@@ -19,7 +19,11 @@ const isColumn = (value: unknown): value is number[] => Array.isArray(value) && 
 export function encode(payload: Payload): Uint8Array {
   const columns: number[][] = [];
   const json = new TextEncoder().encode(
-    JSON.stringify(payload, (_, value) => (isColumn(value) && columns.push(value) ? { column: value.length } : value)),
+    JSON.stringify(payload, (key, value) => {
+      // As one string, so that neither this function nor the reviver is called for each of a million labels.
+      if (key === 'texts') return JSON.stringify(value);
+      return isColumn(value) && columns.push(value) ? { column: value.length } : value;
+    }),
   );
   let bytes = new Uint8Array(json.length + 2 ** 16);
   new DataView(bytes.buffer).setUint32(0, json.length);
@@ -49,7 +53,8 @@ export function encode(payload: Payload): Uint8Array {
 /** The reverse of `encode`. */
 export function decode(bytes: Uint8Array): Payload {
   let at = 4 + new DataView(bytes.buffer, bytes.byteOffset).getUint32(0);
-  return JSON.parse(new TextDecoder().decode(bytes.subarray(4, at)), (_, value) => {
+  return JSON.parse(new TextDecoder().decode(bytes.subarray(4, at)), (key, value) => {
+    if (key === 'texts') return JSON.parse(value);
     if (typeof value?.column !== 'number') return value;
     const column = new Array<number>(value.column);
     let previous = 0;

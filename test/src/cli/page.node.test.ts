@@ -64,7 +64,7 @@ test('the page opens at the peak, and its map and table follow the chosen moment
   );
   expect(await page.innerText('#leaks')).toMatch(/oublié 🧊\s+scratch\s+2\s+308 B/);
   expect(await page.innerText('#timeline')).toMatch(
-    /scratch.*peak 234.7 KiB of 256 KiB.*kernels on gpu.*shared → gpu.*marks/s,
+    /scratch.*peak 234.7 KiB of 256 KiB.*gpu kernels.*shared → gpu.*marks/s,
   );
   // The pool is 92% full, and its bars take five sixths of the canvas.
   expect(await solidShare(page, MAP)).toBeCloseTo((240_300 / 262_144) * (5 / 6), 1);

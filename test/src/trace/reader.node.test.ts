@@ -67,6 +67,13 @@ test.each(Object.keys(FORMS))('%s changes nothing, wherever the chunks end', (fo
   for (const size of [1, 7, 1e6]) expect(readTrace(inChunks(FORMS[form], size))).toEqual(whole);
 });
 
+test('the order of keys changes nothing', () => {
+  const reversed = (_: string, value: unknown) =>
+    value?.constructor === Object ? Object.fromEntries(Object.entries(value).reverse()) : value;
+  const trace = parse(lines.map((line) => JSON.stringify(JSON.parse(line, reversed))).join('\n'));
+  expect(summarize(timelineOf(trace))).toEqual(summarize(timelineOf(whole)));
+});
+
 test.each(['utf8', 'utf16le'] as const)(
   '%s cut at any byte is read up to its last whole line, with a warning',
   (encoding) => {
@@ -97,6 +104,13 @@ const edited = (at: number, from: string | RegExp, to: string) => changed(at, li
 test.each([
   ['an empty file', '', 1, /empty/],
   ['another kind of file', 'name,size\n1,2\n', 1, /not a memferry trace/],
+  ['an array of the records', `[${lines.join(',\n')}]`, 1, /one JSON object on each line/],
+  [
+    'a statistic that is null',
+    text.replace('"highWatermark":240300', '"highWatermark":null'),
+    lineOf(':240300') + 1,
+    /"stats.highWatermark".*null/,
+  ],
   ['a missing header', changed(0), 1, /not a memferry trace/],
   ['a newer version', edited(0, '"version":1', '"version":2'), 1, /version 2.*Upgrade/],
   ['a version that is text', edited(0, '"version":1', '"version":"1"'), 1, /version must be/],

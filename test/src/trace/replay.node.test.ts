@@ -175,6 +175,19 @@ describe('tune', () => {
     expect(tune(after.trace)[0].code).toBeNull();
   });
 
+  test('takes the largest of very many allocators, and says so', async () => {
+    await using rm = new ResourceManager();
+    const trace = rm.startTrace();
+    for (let k = 1; k <= 30; k++) rm.makeAllocator(`pool ${k}`, 'host', dynamicPool()).allocate(k);
+    const warnings: string[] = [];
+    const tunings = tune(parse(trace.stop()), undefined, undefined, (message) => warnings.push(message));
+    expect([tunings.length, tunings[0].name, warnings]).toEqual([
+      20,
+      'pool 30',
+      [expect.stringMatching(/20 largest of 30/)],
+    ]);
+  });
+
   test('suggests nothing that a limit beneath would refuse', async () => {
     const shared: typeof mixedSizes = (pool) => {
       const blocks = Array.from({ length: 100 }, () => pool.allocate(1024));
