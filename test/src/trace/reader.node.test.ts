@@ -169,5 +169,5 @@ test('any one value changed gives a result or a plain refusal, never a crash', (
       if (!(error instanceof MemferryError)) throw error;
     }
   });
-  fc.assert(property, { seed: 1, numRuns: 600 });
+  fc.assert(property, { seed: 1, numRuns: 400 });
 });

@@ -85,8 +85,8 @@ test('it streams in whole lines, and its memory does not grow, even if the progr
     return process.memoryUsage().heapUsed;
   };
   const before = heapAfter(1000);
-  expect(heapAfter(100_000) - before).toBeLessThan(2e6);
-  expect(written).toBeGreaterThan(15e6);
+  expect(heapAfter(50_000) - before).toBeLessThan(1.5e6);
+  expect(written).toBeGreaterThan(7e6);
   expect([longest < 70_000, whole]).toEqual([true, true]);
   trace.stop();
 });

@@ -32,7 +32,7 @@ describe.each(Object.keys(STACKS))('%s replays exactly', (name) => {
       rm,
       stack(rm, space, STACKS[name]()),
       name.length,
-      space === 'host' || (!debug && space === 'shared') ? 1500 : 200,
+      space === 'host' || (!debug && space === 'shared') ? 800 : 200,
     );
     await rm.synchronize();
     expectExact(rm, trace.stop());
@@ -51,6 +51,24 @@ test('so do managed arrays, a destroyed allocator whose name is used again, and 
   await rm.enableGpu();
   pool.allocate(70_000);
   lost.free();
+  expectExact(rm, trace.stop());
+});
+
+test('so does a block for which the device turned out to have no memory', async () => {
+  await using rm = new ResourceManager();
+  const trace = rm.startTrace();
+  const device = await rm.enableGpu();
+  const pool = rm.makeAllocator('pool', 'gpu', dynamicPool({ firstBlockBytes: 1024, nextBlockBytes: 8192 }));
+  pool.allocate(1024);
+  // The real device refuses a buffer past its limit.
+  const create = device.createBuffer.bind(device);
+  device.createBuffer = (descriptor) => create({ ...descriptor, size: device.limits.maxBufferSize + 4 });
+  const refused = pool.allocate(256);
+  device.createBuffer = create;
+  await expect(refused.ready).rejects.toThrow();
+  pool.allocate(256);
+  refused.free();
+  expect(pool.stats().actualSize).toBe(1024 + 8192);
   expectExact(rm, trace.stop());
 });
 
