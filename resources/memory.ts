@@ -21,6 +21,7 @@ export type TypedArray =
 
 /** `Float32Array` and its kin, as values. */
 export interface TypedArrayConstructor<T extends TypedArray = TypedArray> {
+  new (length: number): TypedArray;
   new (buffer: ArrayBuffer, byteOffset: number, length: number): TypedArray;
   readonly prototype: T;
   readonly BYTES_PER_ELEMENT: number;

@@ -10,8 +10,8 @@ const root = fileURLToPath(new URL('..', import.meta.url));
 /** Each may import only from itself and those before it. */
 const LAYERS = ['resources', 'strategies', 'managed', 'execution', 'src'];
 const NODE_PACKAGES = ['piscina', 'webgpu'];
-/** The build replaces this file with its result, so it may use the build's tools. */
-const BUILD_TIME = 'execution/backends/threads/source.node.ts';
+/** The build replaces each of these files with its result, so they may use the build's tools. */
+const BUILD_TIME = ['execution/backends/threads/source.node.ts', 'src/cli/page/source.node.ts'];
 const { dependencies, peerDependencies } = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'));
 
 const files = LAYERS.flatMap((layer) =>
@@ -22,7 +22,7 @@ const files = LAYERS.flatMap((layer) =>
 
 /** What is wrong with one import, if anything. */
 function fault(file: string, specifier: string): string | undefined {
-  if (file === BUILD_TIME && specifier === 'esbuild') return undefined;
+  if (BUILD_TIME.includes(file) && specifier === 'esbuild') return undefined;
   const forNode = file.endsWith('.node.ts');
   const platform = specifier.match(/^#platform\/(.*)/)?.[1];
   if (!platform && !specifier.startsWith('.')) {
