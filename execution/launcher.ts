@@ -16,9 +16,10 @@ import { GroupRun } from './pipeline/group-run.ts';
 import { Monitor } from './pipeline/monitor.ts';
 import { type PhaseMemo, type Phases, phasesFor } from './pipeline/phases.ts';
 import { certainFaultOf, refuseUnfit } from './pipeline/refusals.ts';
+import { type Replay, Replays } from './pipeline/replays.ts';
 import { type Reductions, Run } from './pipeline/run.ts';
 import { type KernelStatistics, Statistics } from './pipeline/statistics.ts';
-import { Work } from './pipeline/work.ts';
+import { type Piece, Work } from './pipeline/work.ts';
 import type { BackendName, Settings } from './policy.ts';
 
 /** Work with the back end that will run it. `choice` is set where `auto` wants to hear how long it took. */
@@ -35,11 +36,13 @@ export class Launcher implements Part {
   readonly #statistics = new Statistics();
   readonly #warnedOf = new WeakSet<Program>();
   readonly #monitor: Monitor;
+  readonly #replays: Replays;
 
   constructor(runtime: Runtime) {
     this.engines = new Engines(runtime);
     this.#auto = new Auto(this.engines);
     this.#monitor = new Monitor(runtime.events);
+    this.#replays = new Replays(this.engines);
   }
 
   /**
@@ -48,11 +51,15 @@ export class Launcher implements Part {
    */
   submit(settings: Settings, loops: readonly Loop[], memo?: PhaseMemo): unknown[] | Promise<unknown[]> {
     settings.signal?.throwIfAborted();
+    // A listener may launch more work from inside this one, which only the full pipeline puts in order.
+    const replays = this.#monitor.isHeard ? undefined : this.#replays.match(settings, loops);
+    if (replays !== undefined) return this.#replay(replays, loops, settings);
     const decision = this.decide(settings, loops, true);
     const { work, backend } = decision;
     const refusal =
       unavailability(work, backend) ?? (settings.backend === 'seq' ? undefined : certainFaultOf(work, settings));
     if (refusal !== undefined) throw refusal;
+    this.#replays.learn(work, backend, settings, decision.choice === undefined);
     const phases = phasesFor(work, backend, memo);
     return this.engines.residency.order.run(work.operands, work.uses, backend === 'gpu', (turn) =>
       this.#perform(decision, phases, settings, memo !== undefined, turn),
@@ -87,6 +94,35 @@ export class Launcher implements Part {
     return this.engines.dispose();
   }
 
+  #replay(replays: readonly Replay[], loops: readonly Loop[], settings: Settings): unknown[] | Promise<unknown[]> {
+    const backend = settings.backend === 'auto' ? (replays[0].auto?.backend as BackendName) : settings.backend;
+    const tally = this.#statistics.tallyOf(loops, settings.label, backend);
+    let iterations = 0;
+    for (const { schedule } of loops) iterations += schedule.count;
+    if (this.#monitor.skips(tally, iterations)) return this.#startReplay(replays, loops, backend, settings);
+    const start = this.#startReplay.bind(this, replays, loops, backend, settings);
+    return this.#monitor.watch({ backend, start }, tally, settings.label, iterations);
+  }
+
+  #startReplay(
+    replays: readonly Replay[],
+    loops: readonly Loop[],
+    backend: BackendName,
+    settings: Settings,
+  ): unknown[] | Promise<unknown[]> {
+    const reduced = this.#replays.run(replays, loops, backend, settings);
+    return reduced instanceof Promise ? this.#seeOut(reduced, loops, backend, settings) : resultsOf(loops, reduced);
+  }
+
+  /** A replay that has not finished at once takes its place in the order, and holds its arrays, like any other launch. */
+  async #seeOut(running: Promise<Reductions>, loops: readonly Loop[], backend: BackendName, settings: Settings) {
+    const work = new Work(this.engines, loops, backend, settings.exact);
+    const reduced = await this.engines.residency.order.run(work.operands, work.uses, false, (turn) =>
+      new Run(work, phasesFor(work, backend), backend, settings, turn).adopt(running),
+    );
+    return resultsOf(loops, reduced);
+  }
+
   #perform(
     decision: Decision,
     phases: Phases,
@@ -104,7 +140,7 @@ export class Launcher implements Part {
       choice === undefined && this.#monitor.skips(tally, work.iterations)
         ? run.start()
         : this.#monitor.watch(run, tally, settings.label, work.iterations, choice?.observe);
-    return reduced instanceof Promise ? reduced.then(resultsOf.bind(undefined, work)) : resultsOf(work, reduced);
+    return reduced instanceof Promise ? resultsAfter(work, reduced) : resultsOf(work.loops, reduced, work.pieces);
   }
 }
 
@@ -114,17 +150,22 @@ function unavailability(work: Work, backend: BackendName): Error | undefined {
   return (work.compiled > 0 ? wasmObstacle() : undefined) ?? (backend === 'threads' ? threadsObstacle() : undefined);
 }
 
-function resultsOf({ loops, pieces }: Work, reduced: Reductions): unknown[] {
+/** Without `pieces`, each loop ran over its own schedule. */
+function resultsOf(loops: readonly Loop[], reduced: Reductions, pieces?: readonly Piece[]): unknown[] {
   const results = new Array(loops.length);
   for (let position = 0, first = 0; position < loops.length; position++) {
     const loop = loops[position];
     const { reductions } = loop.signature;
     // An empty loop has no piece.
-    const schedule = loop.schedule.count > 0 ? pieces[first].schedule : loop.schedule;
+    const schedule = pieces !== undefined && loop.schedule.count > 0 ? pieces[first].schedule : loop.schedule;
     results[position] = reductions.length === 0 ? undefined : fold(reductions, schedule, reduced, first);
     first += schedule.domains.length;
   }
   return results;
+}
+
+function resultsAfter({ loops, pieces }: Work, running: Promise<Reductions>): Promise<unknown[]> {
+  return running.then((reduced) => resultsOf(loops, reduced, pieces));
 }
 
 function checkManager({ operands, resolved }: Loop, runtime: Runtime): void {

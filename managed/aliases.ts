@@ -42,7 +42,8 @@ export function aliasesOf(operands: readonly Operand[], runtime: Runtime): (Alia
   return aliases;
 }
 
-function anyOverlap(operands: readonly Operand[], runtime: Runtime): boolean {
+/** Whether any two operands overlap. */
+export function anyOverlap(operands: readonly Operand[], runtime: Runtime): boolean {
   for (let a = 1; a < operands.length; a++) {
     const first = operands[a];
     const memory = memoryOf(first, runtime);

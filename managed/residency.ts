@@ -6,7 +6,7 @@ import type { Holding, Runtime } from '../strategies/runtime.ts';
 import { Acquisition } from './acquisition.ts';
 import type { Copy } from './copy.ts';
 import { exposedOver, lanesOver } from './exposures.ts';
-import { type Footprint, WRITES } from './footprint.ts';
+import { type Footprint, type Use, WRITES } from './footprint.ts';
 import { Lease } from './lease.ts';
 import { andThen } from './movement.ts';
 import { isInside, needsOf, type Target } from './needs.ts';
@@ -117,6 +117,25 @@ export class Residency {
     return new Acquisition(this, target, needsOf(this, target, operands, footprints), footprints, []).run();
   }
 
+  /** Whether work could start now on these managed arrays, in `shared`, with nothing to move or to wait for. */
+  isReady(operands: readonly Operand[], uses: readonly Use[], footprints: readonly Footprint[]): boolean {
+    for (let slot = 0; slot < operands.length; slot++) {
+      const operand = operands[slot];
+      if (!(operand instanceof Region) || operand.storage.residency !== this) return false;
+      if (this.#holder('shared', operand, footprints[slot]) === false) return false;
+    }
+    return this.order.isClear(operands, uses, false);
+  }
+
+  /** Notes a use of an operand that `isReady` has just passed, and gives its address. Work that has to wait must still `acquire` it. */
+  use(operand: Operand, footprint: Footprint): number {
+    const { storage, begin } = operand as Region;
+    if (footprint.read === undefined && footprint.write === undefined) return 0;
+    const copy = storage.copyIn('shared') as Copy;
+    this.#touch(storage, copy, footprint);
+    return copy.offsetOf(begin);
+  }
+
   /** The bytes that `acquire` and `release` would transfer now. */
   bytesToMove(target: Target, operands: readonly Operand[], footprints: readonly Footprint[]): number {
     if (operands.every((operand, slot) => this.#holder(target, operand, footprints[slot]) !== false)) return 0;
@@ -207,18 +226,20 @@ export class Residency {
     for (let slot = 0; slot < count; slot++) {
       const copy = copies[slot];
       if (copy === undefined) continue;
-      const { storage } = operands[slot] as Region;
       copy.pin();
-      copy.lastUse = ++room.clock;
-      storage.pokes = 0;
-      for (let at = 0; at < storage.copies.length; at++) storage.copies[at].lent = undefined;
-      if (footprints[slot].write !== undefined) {
-        storage.version++;
-        storage.lastTouched = copy.space;
-      }
+      this.#touch((operands[slot] as Region).storage, copy, footprints[slot]);
     }
     room.hold();
     return new Lease(room, operands, footprints, copies, copies, undefined);
+  }
+
+  #touch(storage: Storage, copy: Copy, { write }: Footprint): void {
+    copy.lastUse = ++this.room.clock;
+    storage.pokes = 0;
+    for (let at = 0; at < storage.copies.length; at++) storage.copies[at].lent = undefined;
+    if (write === undefined) return;
+    storage.version++;
+    storage.lastTouched = copy.space;
   }
 
   /** The copy that can serve an operand as it is, undefined if it needs none, or false if something must change. */

@@ -15,6 +15,7 @@ interface Arguments {
   output: Float64Array;
   /** For each block, the result at its last element. */
   carries: Float64Array;
+  blocks: number;
   blockLength: number;
   initial: number;
   combine: Combine;
@@ -48,13 +49,10 @@ function exclusiveBlock(block: number, carry: number, { input, output, blockLeng
   return combine(carry, local);
 }
 
-function scanOnlyBlock(block: number, args: Arguments): void {
-  args.scanBlock(block, args.initial, args);
-}
-
-function scanBlocksInOrder(block: number, args: Arguments): void {
-  const { carries, initial, scanBlock } = args;
-  carries[block] = scanBlock(block, block > 0 ? carries[block - 1] : initial, args);
+function scanBlocksInOrder(_: number, args: Arguments): void {
+  const { blocks, initial, scanBlock } = args;
+  let carry = initial;
+  for (let block = 0; block < blocks; block++) carry = scanBlock(block, carry, args);
 }
 
 function totalBlocks(block: number, { input, carries, blockLength, combine }: Arguments): void {
@@ -78,7 +76,7 @@ function scanBlocks(block: number, args: Arguments): void {
   scanBlock(block, block > 0 ? carries[block - 1] : initial, args);
 }
 
-/** Adds the loops of a scan. Unless `parallel`, they must run on one thread. */
+/** Adds the loops of a scan. */
 export function scanOnCpu(
   batch: Batch,
   input: AnyArray,
@@ -89,11 +87,10 @@ export function scanOnCpu(
 ): void {
   const blocks = Math.ceil(input.length / BLOCK_LENGTH);
   const scanBlock = exclusive ? exclusiveBlock : inclusiveBlock;
-  const carries = blocks > 1 ? batch.temporary(cpuType, blocks, 'scan carries') : undefined;
-  const args = { input, output, carries, blockLength: BLOCK_LENGTH, initial, combine, scanBlock };
+  const carries = parallel ? batch.temporary(cpuType, blocks, 'scan carries') : undefined;
+  const args = { input, output, carries, blocks, blockLength: BLOCK_LENGTH, initial, combine, scanBlock };
   const fills = input === output ? undefined : output;
-  if (blocks === 1) batch.forall(1, args, scanOnlyBlock, fills);
-  else if (!parallel) batch.forall(blocks, args, scanBlocksInOrder, fills);
+  if (!parallel) batch.forall(1, args, scanBlocksInOrder, fills);
   else {
     batch.forall(blocks, args, totalBlocks);
     batch.forall(1, args, scanTotals);

@@ -19,7 +19,7 @@ export interface ScanOptions<Element = number> {
   readonly exclusive?: boolean | undefined;
 }
 
-/** The parallel form reads the input twice, so `auto` takes it only for this many threads and elements. */
+/** The parallel form reads the input twice, so it takes this many elements to pay, and `auto` wants this many threads. */
 const LEAST_THREADS = 3;
 const LEAST_PARALLEL = 2 ** 17;
 
@@ -28,8 +28,9 @@ function setFirst(i: number, { output, first }: { output: Float64Array; first: n
 }
 
 function isParallel(runtime: Runtime, settings: Settings, length: number): boolean {
+  if (length < LEAST_PARALLEL) return false;
   if (settings.backend !== 'auto') return settings.backend === 'threads';
-  return length >= LEAST_PARALLEL && threadsObstacle() === undefined && threadCount(runtime, settings) >= LEAST_THREADS;
+  return threadsObstacle() === undefined && threadCount(runtime, settings) >= LEAST_THREADS;
 }
 
 /** Starts a scan. It returns a promise only if the work has to wait, and may throw at once. */

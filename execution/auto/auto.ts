@@ -36,6 +36,9 @@ const SHORT = 0.1;
 /** Below this, a timing mostly shows which path the engine has optimised so far, and the model is the better guide. */
 const TINY = 0.006;
 
+/** Long work that one thread finished a little sooner than the team was more likely timed at a quiet moment. */
+const LONE_THREAD_MARGIN = 1.2;
+
 const BY_TRUST = ['simd', 'threads', 'seq', 'gpu'] as const;
 
 /** A managed array stays where it was moved, so a kernel that keeps being launched spreads the move over this many. */
@@ -134,7 +137,9 @@ export class Auto {
       const { fixed, share } = model.rateOf(backend);
       const seen = history?.seen(backend);
       const bytes = this.#engines.residency.bytesToMove(spaceOf(work, backend), work.operands, work.footprints);
-      const running = seen === undefined ? fixed + share * effort : seen * iterations;
+      const expected = seen === undefined ? fixed + share * effort : seen * iterations;
+      const isLong = backend === 'simd' && seen !== undefined && eligible.has('threads') && expected > SHORT;
+      const running = isLong ? expected * LONE_THREAD_MARGIN : expected;
       return { backend, work, running, moving: (bytes * byteCost(backend)) / reuse, bytes, timed: seen !== undefined };
     });
     // The team runs such short work on the calling thread, so it could only look better than `simd` by chance.

@@ -11,14 +11,14 @@ export interface Candidate {
   readonly moving: number;
 }
 
-/** The median of this many timings shrugs off a compilation, a collection or a busy machine. */
+/** The best of this many timings shrugs off a compilation, a collection or a busy machine. */
 const WINDOW = 5;
 
 /** Fewer timings than this may all be of a cold start. */
 const TRUSTED = 3;
 
 /** A rival that has not been timed gets its turn at once if it is expected within this factor of the best. */
-const CLOSE = 2;
+const CLOSE = 1.5;
 
 /** A rival is never tried if it would be both this many times slower and this many milliseconds slower. */
 const HOPELESS = 3;
@@ -50,11 +50,11 @@ export class History {
     this.#timings.set(backend, timings);
   }
 
-  /** A back end's usual time for each iteration, once that can be trusted. */
+  /** A back end's undisturbed time for each iteration, once that can be trusted. */
   seen(backend: BackendName): number | undefined {
     const timings = this.#timings.get(backend);
     if (timings === undefined || timings.length < TRUSTED) return undefined;
-    return timings.toSorted((a, b) => a - b)[timings.length >> 1];
+    return Math.min(...timings);
   }
 
   /** The rival to time instead of `best`, if one is due. Candidates come best first. */

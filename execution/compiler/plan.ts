@@ -107,6 +107,8 @@ export interface Plan {
   /** By slot, for the argument arrays. */
   readonly footprints: readonly Footprint[];
   readonly independence: Independence;
+  /** The slots of the only scalars that the plan depends on. */
+  readonly shapedBy: readonly number[];
   /** A rough count of simple operations in one iteration. */
   readonly cost: number;
   /** False if a loop's length depends on data, so that `cost` is a guess. */

@@ -68,6 +68,7 @@ class Planner {
       variant: compiled ? this.#variant(facts, analysis, dependence) : undefined,
       footprints: operands.map((array) => footprintOf(array, analysis)),
       independence: dependence.independence(),
+      shapedBy: this.#demand.slots,
       cost: analysis.cost,
       costIsBounded: analysis.costIsBounded,
       certainFault: analysis.certainFault,

@@ -19,9 +19,14 @@ export class Monitor {
     this.#events = events;
   }
 
+  /** Whether anybody listens for launches. */
+  get isHeard(): boolean {
+    return this.#events.has('launch') || this.#events.has('complete');
+  }
+
   /** Counts a launch and returns true, if nobody listens and it is too short to be worth timing. */
   skips(tally: Tally, iterations: number): boolean {
-    if (!tally.canAssume(iterations) || this.#events.has('launch') || this.#events.has('complete')) return false;
+    if (!tally.canAssume(iterations) || this.isHeard) return false;
     tally.assume();
     this.#nextId++;
     return true;

@@ -66,6 +66,18 @@ export class Run {
     );
   }
 
+  /** Takes over work that is already running on arrays that were in place. */
+  async adopt(running: Promise<Reductions>): Promise<Reductions> {
+    const { operands, footprints } = this.#work;
+    const lease = this.#engines.residency.acquire('shared', operands, footprints) as Lease;
+    try {
+      this.#reduced.splice(0, Infinity, ...(await running));
+    } catch (error) {
+      return this.#recover(error, lease);
+    }
+    return this.#finish(lease);
+  }
+
   #use(lease: Lease): Reductions | Promise<Reductions> {
     this.hasBegun = true;
     let running: Promise<void> | undefined;

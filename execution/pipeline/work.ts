@@ -150,6 +150,7 @@ function opaquePlan({ program, lengths }: Resolved): Plan {
     variant: undefined,
     footprints: program.arrays.map(({ reads, writes }, slot) => wholeFootprint(lengths[slot], reads, writes)),
     independence: { kind: 'unknown', reason: 'the body cannot be analysed' },
+    shapedBy: [],
     cost: OPAQUE_COST,
     costIsBounded: false,
     certainFault: undefined,

@@ -8,7 +8,7 @@ import type { Backend, Dispatch, Outcome, RunOptions } from '../backend.ts';
 import { separateLayout } from './bindings.ts';
 import { Dispatcher } from './dispatcher.ts';
 import { threadsFor } from './limits.ts';
-import { outcomeOf } from './outcome.ts';
+import { type Encoded, outcomeOf } from './outcome.ts';
 
 /** More threads than any device allows in a workgroup, for describing code with no device to ask. */
 const ANY_DEVICE_THREADS = 2 ** 16;
@@ -31,9 +31,10 @@ export class GpuBackend implements Backend {
   /** Encodes every dispatch, or throws and encodes none. The promise settles when the device has run them. */
   run(phases: readonly (readonly Dispatch[])[], options: RunOptions): Promise<Outcome> {
     const dispatcher = this.#current();
-    const prepared = phases.flatMap((phase) => phase.map((dispatch) => dispatcher.prepare(dispatch, options)));
+    const prepared = phases.flatMap((phase) => dispatcher.prepare(phase, options));
     if (prepared.length === 0) return Promise.resolve({ fault: undefined, reduced: [] });
-    const encoded = prepared.map((ready) => dispatcher.encode(ready));
+    const byDispatch = new Map(prepared.flatMap((ready) => dispatcher.encode(ready)).map((one) => [one.dispatch, one]));
+    const encoded = phases.flat().map((dispatch) => byDispatch.get(dispatch) as Encoded);
     const done = dispatcher.session.stream.done();
     if (done !== this.#watched) {
       this.#watched = done;

@@ -7,6 +7,8 @@ import type { Variant } from '../../compiler/plan.ts';
 import { emitShader } from '../../compiler/wgsl/emit.ts';
 import {
   FIRST_ARRAY_BINDING,
+  GANG_MEMBERS,
+  GANG_STRIDE,
   type Layout,
   PARAMETER_BINDING,
   REPORT_BINDING,
@@ -31,10 +33,12 @@ export class Pipeline {
   #module: GPUShaderModule | undefined;
   #groupLayout: GPUBindGroupLayout | undefined;
 
-  constructor(session: GpuSession, shader: Shader, usage: Usage, bindings: number) {
+  constructor(session: GpuSession, shader: Shader, usage: Usage, { bindings, ganged }: Layout) {
     this.shader = shader;
     const doubles = shader.parameters.filter((field) => field.kind === 'scalar' && field.type === 'f64');
-    this.parameterBytes = roundUp(4 * (shader.parameters.length + doubles.length), 16);
+    this.parameterBytes = ganged
+      ? GANG_MEMBERS * GANG_STRIDE
+      : roundUp(4 * (shader.parameters.length + doubles.length), 16);
     this.#session = session;
     this.#usage = usage;
     this.#bindings = bindings;
@@ -91,8 +95,8 @@ export class Pipelines {
   /** The pipeline for a variant with this layout and these threads. */
   get(variant: Variant, usage: Usage, layout: Layout, threads: readonly number[]): Pipeline {
     return this.#pipelines.get(
-      `${idOf(variant)} ${threads} ${layout.bindings} ${layout.bindingOf}`,
-      () => new Pipeline(this.#session, emitShader(variant, usage, layout, threads), usage, layout.bindings),
+      `${idOf(variant)} ${threads} ${layout.bindings} ${layout.bindingOf} ${layout.ganged === true}`,
+      () => new Pipeline(this.#session, emitShader(variant, usage, layout, threads), usage, layout),
     );
   }
 

@@ -18,9 +18,7 @@ export class SimdBackend implements Backend {
     const opened: WasmJob[] = [];
     try {
       for (const phase of phases) for (const dispatch of phase) opened.push(jobs.open(dispatch));
-      for (const { code, parameters, blocks, scratchBytes } of opened) {
-        if (jobs.runner(code)(parameters, 0, blocks, jobs.scratch(scratchBytes)) !== 0) break;
-      }
+      for (const job of opened) if (!jobs.runHere(job)) break;
     } catch (error) {
       for (const job of opened) job.close();
       throw error;

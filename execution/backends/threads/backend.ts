@@ -30,26 +30,28 @@ export class ThreadsBackend implements Backend {
   }
 
   run(phases: readonly (readonly Dispatch[])[], options: RunOptions): Outcome | Promise<Outcome> {
-    const threads = this.#threads(options);
     const jobs: WasmJob[] = [];
     let progress: Promise<void> | undefined;
     try {
       const tasks: WasmJob[][] = [];
-      let likeness = 0;
       for (const phase of phases) {
         const first = jobs.length;
-        for (const dispatch of phase) {
-          const job = this.#jobs.open(dispatch);
-          jobs.push(job);
-          if (!job.costIsBounded) likeness = fingerprint(dispatch.scalars, likeness);
-        }
+        for (const dispatch of phase) jobs.push(this.#jobs.open(dispatch));
         tasks.push(phases.length === 1 ? jobs : jobs.slice(first));
       }
-      progress = this.#foreman.run(tasks, threads, options, likeness);
+      progress = this.runJobs(tasks, options);
     } catch (error) {
       abandon(jobs, error);
     }
     return progress === undefined ? outcomeOf(jobs) : outcomeAfter(progress, jobs);
+  }
+
+  /** Runs jobs that the caller has opened, and leaves them open. Returns nothing if they are already done. */
+  runJobs(phases: readonly (readonly WasmJob[])[], options: RunOptions): Promise<void> | undefined {
+    let likeness = 0;
+    for (const phase of phases)
+      for (const job of phase) if (!job.costIsBounded) likeness = fingerprint(job.scalars, likeness);
+    return this.#foreman.run(phases, this.#threads(options), options, likeness);
   }
 
   /**

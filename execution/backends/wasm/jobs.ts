@@ -33,6 +33,8 @@ export class WasmJob implements WasmTask {
   readonly blockCost: number;
   readonly costIsBounded: boolean;
   readonly scratchBytes: number;
+  /** Kept current only where the cost is unbounded, since the scalars are then all there is to guess it from. */
+  scalars: Float64Array;
   readonly #jobs: WasmJobs;
   readonly #space: SharedSpace;
   readonly #partials: number;
@@ -47,6 +49,7 @@ export class WasmJob implements WasmTask {
     this.blockCost = plan.cost * cut.iterationsPerBlock;
     this.costIsBounded = plan.costIsBounded;
     this.scratchBytes = code.layout.scratchBytes;
+    this.scalars = dispatch.scalars;
     this.#jobs = jobs;
     this.#space = space;
     const parameterBytes = Math.ceil(code.layout.parameterBytes / CACHE_LINE) * CACHE_LINE;
@@ -55,6 +58,20 @@ export class WasmJob implements WasmTask {
     this.#partials = this.parameters + parameterBytes;
     this.#writeDomain(dispatch.domain, cut.tile);
     this.#writeArguments(cut.tables);
+  }
+
+  /** Readies the job to run, or to run again, with these scalars. */
+  restart(scalars: Float64Array): void {
+    const { i32, f64 } = this.#space;
+    const first = (this.parameters + this.code.layout.scalars) / 8;
+    i32[(this.parameters + HEADER.faultSite) / 4] = 0;
+    for (let slot = 0; slot < scalars.length; slot++) f64[first + slot] = scalars[slot];
+    if (!this.costIsBounded) this.scalars = scalars;
+  }
+
+  /** Sets the address of an array's element 0. */
+  place(slot: number, address: number): void {
+    this.#space.i32[(this.parameters + this.code.layout.array(slot) + ARRAY.base) / 4] = address;
   }
 
   /** The check that failed, if one did. */
@@ -95,7 +112,6 @@ export class WasmJob implements WasmTask {
   #writeDomain(domain: Domain, tile: readonly number[]): void {
     const { i32, f64 } = this.#space;
     const header = this.parameters / 4;
-    i32[header + HEADER.faultSite / 4] = 0;
     i32[header + HEADER.partials / 4] = this.#partials;
     if (domain.kind === 'list')
       i32[header + HEADER.list / 4] = (this.dispatch.list?.byteOffset ?? 0) + 4 * domain.first;
@@ -115,15 +131,14 @@ export class WasmJob implements WasmTask {
   }
 
   #writeArguments(tables: readonly number[]): void {
-    const { i32, f64 } = this.#space;
+    const { i32 } = this.#space;
     const { scalars, places, plan } = this.dispatch;
     const { layout } = this.code;
-    const first = (this.parameters + layout.scalars) / 8;
-    for (let slot = 0; slot < this.dispatch.variant.kernel.scalarCount; slot++) f64[first + slot] = scalars[slot];
+    this.restart(scalars);
     for (let slot = 0; slot < plan.footprints.length; slot++) {
       const { read, write } = plan.footprints[slot];
       const at = (this.parameters + layout.array(slot)) / 4;
-      i32[at + ARRAY.base / 4] = places[slot]?.byteOffset ?? 0;
+      this.place(slot, places[slot]?.byteOffset ?? 0);
       i32[at + ARRAY.readBegin / 4] = read ? read.begin : 0;
       i32[at + ARRAY.readCount / 4] = read ? read.end - read.begin : 0;
       i32[at + ARRAY.writeBegin / 4] = write ? write.begin : 0;
@@ -160,6 +175,11 @@ export class WasmJobs {
   /** Runs blocks on the calling thread. */
   runner(code: WasmCode): RunBlocks {
     return this.exportsOf(code).run;
+  }
+
+  /** Runs a whole job on the calling thread. False after a fault. */
+  runHere({ code, parameters, blocks, scratchBytes }: WasmJob): boolean {
+    return this.runner(code)(parameters, 0, blocks, this.scratch(scratchBytes)) === 0;
   }
 
   /** The calling thread's instance of a module. */

@@ -39,3 +39,16 @@ export function exponentOf(expr: Expr): number | undefined {
   const exponent = Math.round(Math.log2(expr.value));
   return Math.abs(exponent) <= 30 && 2 ** exponent === expr.value ? exponent : undefined;
 }
+
+/**
+ * An operand of 32-bit arithmetic, as an `f32`. Scaling an index, or shifting it by a small fraction as in
+ * `(i + 0.5) * dx`, is done in 32 bits too: neither can cancel the digits that it loses.
+ */
+export function asSingle(expr: Expr): Expr {
+  if (expr.kind !== 'op' || expr.type !== 'f64') return convert(expr, 'f32');
+  const isIndex = (arg: Expr): boolean => isOp(arg, 'convert') && !isFloat(arg.args[0].type);
+  const isOffset = (arg: Expr): boolean => arg.kind === 'const' && Math.abs(arg.value) <= 0.5;
+  const shifts = (expr.op === 'add' || expr.op === 'sub') && expr.args.some(isOffset);
+  const narrows = (shifts || expr.op === 'mul') && expr.args.some(isIndex) && expr.args.some(isFlexible);
+  return narrows ? operation('f32', expr.op, ...expr.args.map((arg) => convert(arg, 'f32'))) : convert(expr, 'f32');
+}

@@ -6,7 +6,7 @@ import { isSafe, within } from '../analysis/range.ts';
 import type { Bound, Expr, Get, Operation, Select, Variable } from '../ir.ts';
 import { isBitwise, isComparison, isFloat, isOp, isRounding, loadedType } from '../operators.ts';
 import { type Assumptions, fitsI32, fitsU32 } from './assumptions.ts';
-import { constant, convert, exponentOf, isFlexible, operation } from './build.ts';
+import { asSingle, constant, convert, exponentOf, isFlexible, operation } from './build.ts';
 import { roundThreshold } from './threshold.ts';
 import type { Variables } from './variables.ts';
 import { type Target, Widths } from './widths.ts';
@@ -191,7 +191,9 @@ export class Expressions {
     const exact = isRounding(op) || op === 'abs' || op === 'neg' || op === 'sign';
     const keeps = exact && isFloat(first.type) && !isFlexible(first);
     const type = keeps ? first.type : this.widths.of(expr, operands);
-    const args = operands.map((operand) => convert(operand, type));
+    const args = operands.map((operand) =>
+      type === 'f32' && !this.#target.gpu ? asSingle(operand) : convert(operand, type),
+    );
     const exponent = op === 'div' ? exponentOf(args[1]) : undefined;
     if (exponent !== undefined) return operation(type, 'mul', args[0], constant(type, 2 ** -exponent));
     return operation(type, op, ...args);

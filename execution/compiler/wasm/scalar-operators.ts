@@ -3,7 +3,7 @@
 import type { Operator, Type } from '../ir.ts';
 import { isFloat } from '../operators.ts';
 import type { Frame } from './frame.ts';
-import { type Instruction, i32, number, op, when } from './instructions.ts';
+import { type Instruction, i32, number, onLane, op, when } from './instructions.ts';
 
 /** Adding this to a whole `f64` below 2⁵¹ leaves the number's low 32 bits in the sum's. */
 export const LOW_BITS_BIAS = 1.5 * 2 ** 52;
@@ -14,8 +14,11 @@ export function signedness(type: Type): '' | '_s' | '_u' {
 }
 
 const f64 = (value: number): Instruction => number('f64', value);
+/** x86's scalar conversions wait for their target register's old value, which can chain a loop's iterations. These do not. */
+const viaVector = (name: string, from: string, to: string, value: Instruction): Instruction =>
+  onLane(`${to}.extract_lane`, 0, [op(name, op(`${from}.splat`, value))]);
 const promoted = (value: Instruction, type: Type): Instruction =>
-  type === 'f32' ? op('f64.promote_f32', value) : value;
+  type === 'f32' ? viaVector('f64x2.promote_low_f32x4', 'f32x4', 'f64x2', value) : value;
 const lowBits = (whole: Instruction): Instruction =>
   op('i32.wrap_i64', op('i64.reinterpret_f64', op('f64.add', whole, f64(LOW_BITS_BIAS))));
 
@@ -34,7 +37,7 @@ export function convertScalar(frame: Frame, value: Instruction, from: Type, to: 
     return isFloat(from) ? op(`${from}.gt`, op(`${from}.abs`, value), number(from, 0)) : op('i32.ne', value, i32(0));
   }
   if (!isFloat(from)) return isFloat(to) ? op(`${to}.convert_i32${signedness(from)}`, value) : value;
-  if (to === 'f32') return op('f32.demote_f64', value);
+  if (to === 'f32') return viaVector('f32x4.demote_f64x2_zero', 'f64x2', 'f32x4', value);
   return to === 'f64' ? promoted(value, from) : toInt32(frame, promoted(value, from));
 }
 

@@ -4,7 +4,7 @@ import type { Accumulate, Expr, Stmt, Variable } from '../ir.ts';
 import type { Variant } from '../plan.ts';
 import type { Region } from '../vector/region.ts';
 import { isContiguous } from '../vector/shapes.ts';
-import { eachExpr, eachStmt } from '../walk.ts';
+import { eachExpr, eachStmt, keyOf } from '../walk.ts';
 import { advance, branch, doWhile, type Instruction, i32, loop, op, set, when } from './instructions.ts';
 import { Gang } from './lanes.ts';
 import type { ScalarEmitter } from './scalar.ts';
@@ -27,11 +27,14 @@ export interface GangHooks {
 /** Bodies up to these weights get four and two vectors of each value; more would run out of registers. */
 const LIGHT = 16;
 const MEDIUM = 64;
+/** V8 makes all of a statement's loads before any of its arithmetic, so they must fit the registers together. */
+const MOST_LOADED = 12;
 
 /** How many iterations run side by side, and whether most of their values are 64-bit. */
 export function gangSize({ body, shapes }: Region): { lanes: number; wide: boolean } {
   let weight = 0;
   let wideShare = 0;
+  const loads = new Set<string>();
   const weigh = (expr: Expr): number => {
     if (expr.kind === 'load') return isContiguous(shapes.of(expr.index)) ? 1 : 6;
     if (expr.kind !== 'op') return 1;
@@ -40,6 +43,7 @@ export function gangSize({ body, shapes }: Region): { lanes: number; wide: boole
   eachExpr(body, (expr) => {
     if (expr.kind === 'get' || shapes.of(expr) !== 'varying') return;
     weight += weigh(expr);
+    if (expr.kind === 'load') loads.add(keyOf(expr));
     if (expr.type !== 'bool') wideShare += expr.type === 'f64' ? 1 : -1;
   });
   eachStmt(body, (stmt) => {
@@ -47,7 +51,8 @@ export function gangSize({ body, shapes }: Region): { lanes: number; wide: boole
     if (stmt.kind === 'store') wideShare += stmt.array.element === 'f64' ? 0.5 : -0.5;
   });
   const wide = wideShare > 0;
-  const vectors = weight <= LIGHT ? 4 : weight <= MEDIUM ? 2 : 1;
+  let vectors = weight <= LIGHT ? 4 : weight <= MEDIUM ? 2 : 1;
+  while (vectors > 1 && vectors * loads.size > MOST_LOADED) vectors /= 2;
   return { lanes: Math.max(4, vectors * (wide ? 2 : 4)), wide };
 }
 

@@ -40,7 +40,7 @@ function emitForall(module: Module, arrays: Arrays, variant: Variant, usage: Usa
 /** `threads` is a team's threads on each axis, or a `forall`'s workgroup size alone. A reduction has its own. */
 export function emitShader(variant: Variant, usage: Usage, layout: Layout, threads: readonly number[]): Shader {
   const { kernel } = variant;
-  const module = new Module();
+  const module = new Module(layout.ganged === true);
   if (usage.reports) declareReport(module);
   const arrays = new Arrays(module, kernel, usage, layout);
   if (kernel.team) emitTeam(module, arrays, variant, threads);

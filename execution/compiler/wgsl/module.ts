@@ -3,7 +3,7 @@
 
 import type { Type } from '../ir.ts';
 import { link } from './library/link.ts';
-import { type Geometry, PARAMETER_BINDING, type Parameter, type Shader } from './shader.ts';
+import { GANG_MEMBERS, GANG_STRIDE, type Geometry, PARAMETER_BINDING, type Parameter, type Shader } from './shader.ts';
 import { fromWords } from './values.ts';
 
 /** WebGPU rounds each workgroup variable up to this many bytes. */
@@ -23,7 +23,10 @@ export class Module {
   readonly #workgroupArrays = new Map<string, { cell: string; words: number }>();
   readonly #functions = new Map<string, string>();
 
-  constructor() {
+  readonly #ganged: boolean;
+
+  constructor(ganged: boolean) {
+    this.#ganged = ganged;
     this.parameter('zero', 'u32', { kind: 'zero' });
   }
 
@@ -78,14 +81,22 @@ export class Module {
         return field;
       }),
     );
-    this.define(name, ENTRY_INPUTS, () => [...loads, ...lines], `@compute @workgroup_size(${threads})\n`);
+    const own = this.#ganged ? ['p = members[group.z].own;'] : [];
+    this.define(name, ENTRY_INPUTS, () => [...own, ...loads, ...lines], `@compute @workgroup_size(${threads})\n`);
   }
 
   /** The finished shader, with its entry points first for a person to read. */
   finish(): Shader {
     const fields = [...this.#fields.values()];
+    const uniform = `@group(0) @binding(${PARAMETER_BINDING}) var<uniform>`;
     const variables = [
-      `@group(0) @binding(${PARAMETER_BINDING}) var<uniform> p: Parameters;`,
+      ...(this.#ganged
+        ? [
+            `struct Member { @size(${GANG_STRIDE}) own: Parameters }`,
+            `${uniform} members: array<Member, ${GANG_MEMBERS}>;`,
+            'var<private> p: Parameters;',
+          ]
+        : [`${uniform} p: Parameters;`]),
       ...this.#variables,
       ...Array.from(
         this.#workgroupArrays,

@@ -13,7 +13,14 @@ export interface Layout {
   readonly bindings: number;
   /** The binding of each of `Usage.slots`, in that order. */
   readonly bindingOf: readonly number[] | undefined;
+  /** Several loops run as one dispatch: each layer of workgroups has its own parameters. */
+  readonly ganged?: boolean;
 }
+
+/** The most loops in one ganged dispatch, and the bytes from one's parameters to the next's. */
+export const GANG_MEMBERS = 32;
+/** See `GANG_MEMBERS`. */
+export const GANG_STRIDE = 256;
 
 /** Binding 0 holds the parameters, binding 1 the report if there is one, and the arrays follow. */
 export const PARAMETER_BINDING = 0;
