@@ -36,8 +36,11 @@ const SHORT = 0.1;
 /** Below this, a timing mostly shows which path the engine has optimised so far, and the model is the better guide. */
 const TINY = 0.006;
 
-/** Long work that one thread finished a little sooner than the team was more likely timed at a quiet moment. */
-const LONE_THREAD_MARGIN = 1.2;
+/**
+ * From this many milliseconds on, the team is never much slower than one thread, as the caller is one of the team. A
+ * timing that says otherwise caught the workers asleep, and acting on it would keep them so.
+ */
+const WORTH_SHARING = 0.3;
 
 const BY_TRUST = ['simd', 'threads', 'seq', 'gpu'] as const;
 
@@ -69,6 +72,9 @@ export class Auto {
     const modelled = model.isBounded && model.effort < TINY ? this.#estimate(eligible, model, iterations) : undefined;
     const isTiny = modelled !== undefined && totalOf(modelled[0]) < TINY;
     const options = isTiny ? modelled : this.#estimate(eligible, model, iterations, history);
+    if (eligible.has('simd') && !options.some(({ backend }) => backend === 'simd')) {
+      excluded.push('Not simd: work this long is always shared out.');
+    }
     const chosen = ((willRun && !isTiny ? history.rival(options) : undefined) ?? options[0]) as Option;
     if (willRun && chosen === options[0]) {
       const holds = isTiny || (chosen.timed && chosen.backend !== 'gpu' && totalOf(chosen) < SHORT);
@@ -137,14 +143,15 @@ export class Auto {
       const { fixed, share } = model.rateOf(backend);
       const seen = history?.seen(backend);
       const bytes = this.#engines.residency.bytesToMove(spaceOf(work, backend), work.operands, work.footprints);
-      const expected = seen === undefined ? fixed + share * effort : seen * iterations;
-      const isLong = backend === 'simd' && seen !== undefined && eligible.has('threads') && expected > SHORT;
-      const running = isLong ? expected * LONE_THREAD_MARGIN : expected;
+      const running = seen === undefined ? fixed + share * effort : seen * iterations;
       return { backend, work, running, moving: (bytes * byteCost(backend)) / reuse, bytes, timed: seen !== undefined };
     });
     // The team runs such short work on the calling thread, so it could only look better than `simd` by chance.
     const isShort = options.some(({ running }) => running < model.rateOf('threads').fixed);
-    return options.filter(({ backend }) => !isShort || backend !== 'threads').sort((a, b) => totalOf(a) - totalOf(b));
+    const isLong =
+      eligible.has('threads') && options.every(({ backend, running }) => backend !== 'simd' || running > WORTH_SHARING);
+    const needless = isShort ? 'threads' : isLong ? 'simd' : undefined;
+    return options.filter(({ backend }) => backend !== needless).sort((a, b) => totalOf(a) - totalOf(b));
   }
 }
 

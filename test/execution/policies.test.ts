@@ -176,7 +176,10 @@ describe('auto', () => {
   test('keeps a small launch on the calling thread, and shares out a large one', async () => {
     expect(['seq', 'simd']).toContain((await explain(on('auto'), 100, large(), axpy)).backend);
     const explained = await explain(on('auto'), 1e7, large(), axpy);
-    expect(explained).toMatchObject({ backend: 'threads', reason: expect.stringMatching(/threads .* simd /) });
+    expect(explained).toMatchObject({
+      backend: 'threads',
+      reason: expect.stringMatching(/threads .* Not simd: work this long/),
+    });
     expect((await explain(on('auto', { threads: 1 }), 1e7, large(), axpy)).backend).toBe('simd');
   });
 

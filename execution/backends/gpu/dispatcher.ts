@@ -6,7 +6,7 @@ import { FAULT_WORDS, GANG_STRIDE, type Layout, STATE_WORDS } from '../../compil
 import { type Usage, usageOf } from '../../compiler/wgsl/usage.ts';
 import type { Dispatch, RunOptions } from '../backend.ts';
 import { type Bindings, bindPaged, bindWhole, separateLayout } from './bindings.ts';
-import { basesOf, gangsOf, hullOf, type Member } from './gangs.ts';
+import { basesOf, GANG_THREADS, gangsOf, hullOf, type Member } from './gangs.ts';
 import { checkDomain, checkScratch, countOf, type Limits, limitsOf, threadsFor } from './limits.ts';
 import type { Encoded } from './outcome.ts';
 import { writeParameters } from './parameters.ts';
@@ -154,11 +154,11 @@ export class Dispatcher {
       totalOf(hull) + hull.length * limits.bindingAlignment <= limits.bindingBytes;
     const shared = isSimple && this.#whole(arrange(hull, usage.writable, available, limits).windows, known);
     if (!shared) return undefined;
-    const threads = this.check(variant, domain, undefined, options);
+    const threads = this.check(variant, domain, undefined, { workgroupSize: options.workgroupSize ?? GANG_THREADS });
     const loops = gang.map((member) => ({
       dispatch: member.dispatch,
       bindings: { ...shared, bases: basesOf(member, hull, shared.bases, usage) },
-      shape: this.#shapeOf(member.dispatch, threads),
+      shape: this.#shapeOf(member.dispatch, threads, gang.length),
     }));
     const pipeline = this.#pipelines.get(variant, usage, { ...shared.layout, ganged: true }, threads);
     return { loops, pipeline, packs: [], reportWords: first.reportWords };
@@ -171,8 +171,10 @@ export class Dispatcher {
     return admits(known, whole.layout) ? whole : undefined;
   }
 
-  #shapeOf({ variant, domain }: Dispatch, threads: readonly number[]): Shape {
-    const grain = this.session.isFallbackAdapter ? SOFTWARE : HARDWARE;
+  #shapeOf({ variant, domain }: Dispatch, threads: readonly number[], members = 1): Shape {
+    const whole = this.session.isFallbackAdapter ? SOFTWARE : HARDWARE;
+    // The members of a gang keep the device busy between them.
+    const grain = { ...whole, busyThreads: whole.busyThreads / members };
     const { short } = this.#know(variant).usage;
     return shapeOf(variant.kernel, short, countOf(domain), threads[0], grain, this.#limits.workgroups);
   }

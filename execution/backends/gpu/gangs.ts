@@ -11,6 +11,9 @@ import type { Region } from './windows.ts';
 /** Every member gets as many workgroups as the largest needs, and a longer loop hides its own start anyway. */
 const MOST_ITERATIONS = 2 ** 14;
 
+/** Small workgroups leave fewer threads idle at the end of each short loop. */
+export const GANG_THREADS = 32;
+
 /** A dispatch with the part of each array that it can reach. */
 export interface Member {
   readonly dispatch: Dispatch;
@@ -21,6 +24,11 @@ function isSmallLoop({ variant: { kernel }, domain }: Dispatch): boolean {
   return !kernel.team && kernel.reductions.length === 0 && countOf(domain) <= MOST_ITERATIONS;
 }
 
+/** Loops up to one workgroup are alike, and longer ones within a factor of four. */
+function sizeClass({ domain }: Dispatch): number {
+  return Math.ceil(Math.log2(Math.max(countOf(domain), GANG_THREADS)) / 2);
+}
+
 /** Groups the members that run the same code on the same buffers. The rest are groups of one. */
 export function gangsOf(members: readonly Member[]): Member[][] {
   const gangs: Member[][] = [];
@@ -29,6 +37,7 @@ export function gangsOf(members: readonly Member[]): Member[][] {
       gang.length < GANG_MEMBERS &&
       gang[0].dispatch.variant === member.dispatch.variant &&
       isSmallLoop(gang[0].dispatch) &&
+      sizeClass(gang[0].dispatch) === sizeClass(member.dispatch) &&
       gang[0].regions.every(({ buffer }, array) => buffer === member.regions[array].buffer);
     const gang = isSmallLoop(member.dispatch) ? gangs.findLast(suits) : undefined;
     if (gang) gang.push(member);
