@@ -13,7 +13,8 @@ function movableStore(arm: readonly Stmt[], sets: ReadonlySet<Variable>): number
   const store = arm[at];
   if (store?.kind !== 'store') return undefined;
   const readsIt = (expr: Expr): boolean => expr.kind === 'load' && expr.array === store.array;
-  const isLocal = (expr: Expr): boolean => expr.kind === 'get' && sets.has(expr.variable);
+  // A check cannot move, since what follows it in the arm may rely on it.
+  const isLocal = (expr: Expr): boolean => expr.kind === 'bound' || (expr.kind === 'get' && sets.has(expr.variable));
   const blocked = arm.slice(at + 1).some((stmt) => stmt.kind === 'set' && someOperand(stmt.value, readsIt));
   return blocked || someOperand(store.index, isLocal) ? undefined : at;
 }
