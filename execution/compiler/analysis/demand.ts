@@ -124,7 +124,7 @@ export class Demand {
     // `x[n / 2]` only works if the quotient is whole, so there it is worth finding out.
     const fraction = this.#outline.has(expr, asked & INDEX ? FRACTION : FRACTION | RATIO);
     const before = this.#uses.get(expr) ?? 0;
-    const use = before | (asked & ~(fraction ? INTEGER | SUMMAND : 0) & ~(this.#gpu ? SIGNED : 0));
+    const use = before | (asked & ~(fraction ? INTEGER | SUMMAND : 0));
     if (use === before) return;
     this.#uses.set(expr, use);
     if (expr.kind === 'get') this.#needVariable(expr.variable, use);

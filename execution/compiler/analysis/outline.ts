@@ -145,6 +145,8 @@ export class Outline {
     if (isRounding(expr.op) || expr.op === 'sign') return whole | (inherited & INEXACT);
     if (keepsWhole(expr.op) || expr.op === 'convert') return inherited;
     if (expr.op === 'div') return inherited | (inherited & VARYING ? FRACTION : RATIO);
+    // A power of whole numbers is whole or, like a quotient, a fraction that integers make among themselves.
+    if (expr.op === 'pow' && !(inherited & (FRACTION | RATIO))) return inherited | FRACTION;
     return inherited | FRACTION | INEXACT;
   }
 }

@@ -1,6 +1,6 @@
 // Rewrites expressions from JavaScript's one number type to the cheapest types that keep their meaning.
 
-import { type Demand, SIGNED } from '../analysis/demand.ts';
+import { type Demand, DISCRETE, INTEGER, SIGNED, SUMMAND } from '../analysis/demand.ts';
 import { FRACTION, LOADED, type Outline, RATIO } from '../analysis/outline.ts';
 import { isSafe, within } from '../analysis/range.ts';
 import type { Bound, Expr, Get, Operation, Select, Variable } from '../ir.ts';
@@ -126,11 +126,35 @@ export class Expressions {
 
   #arithmetic(expr: Operation): Expr {
     // A product that is only used as a float would gain little as an integer, and would recompile once it outgrew one.
-    const worthwhile = expr.op !== 'mul' || this.widths.isInteger(expr);
+    // On the GPU the same goes for a small sum with a scalar, which may be a fraction next time.
+    const shifted =
+      this.#target.gpu &&
+      (expr.op === 'add' || expr.op === 'sub') &&
+      this.#demand.has(expr, SUMMAND) &&
+      !this.#demand.has(expr, DISCRETE) &&
+      expr.args.some((arg) => arg.kind === 'scalar');
+    const worthwhile = (expr.op !== 'mul' && !shifted) || this.widths.isInteger(expr);
     const type = worthwhile ? this.#integerType(expr) : undefined;
     const wrapping = type && this.#wrapping(expr);
     if (type && wrapping) return convert(wrapping, type);
-    return this.#floating(expr);
+    return (this.#target.gpu && this.#signedRemainder(expr)) || this.#floating(expr);
+  }
+
+  /** A remainder that only its −0 keeps from being an integer, made without emulated doubles. */
+  #signedRemainder(expr: Operation): Expr | undefined {
+    if (expr.op !== 'rem' || this.#demand.has(expr, DISCRETE | INTEGER | SUMMAND)) return undefined;
+    const fits = this.#assume.all([expr], fitsI32) && this.#assume.integerType(expr.args, true) === 'i32';
+    if (!fits) return undefined;
+    const [dividend, divisor] = expr.args;
+    const rest = (): Expr => convert(operation('i32', 'rem', this.bits(dividend), this.bits(divisor)), 'f32');
+    const test = operation('bool', 'lt', this.bits(dividend), constant('i32', 0));
+    return {
+      kind: 'select',
+      type: 'f32',
+      test,
+      yes: operation('f32', 'neg', operation('f32', 'abs', rest())),
+      no: rest(),
+    };
   }
 
   /** The low 32 bits of an operation's result, if integer instructions can give them. */

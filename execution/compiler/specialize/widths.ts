@@ -41,8 +41,11 @@ export class Widths {
     const single = operands.some((operand) => operand.type === 'f32');
     if (!this.#target.gpu) return single && this.#mayBeSingle(source) ? 'f32' : 'f64';
     if (source.kind === 'op') {
-      const { op } = source;
-      if (!keepsWhole(op) && !isRounding(op) && op !== 'div' && op !== 'sign') return 'f32';
+      const { op, args } = source;
+      const wholePower = op === 'pow' && !this.#outline.has(source, INEXACT);
+      if (!keepsWhole(op) && !isRounding(op) && op !== 'div' && op !== 'sign' && !wholePower) return 'f32';
+      // A remainder turns on its operands' last bits, whatever it is used for.
+      if (op === 'rem' && args.every((arg) => this.isInteger(arg)) && !this.#assume.someFraction(args)) return 'f64';
     }
     if (this.#demand.has(source, INDEX) && !this.#outline.has(source, INEXACT)) return 'f64';
     if (this.isInteger(source) && !this.#assume.someFraction([source])) return 'f64';

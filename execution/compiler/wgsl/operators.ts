@@ -61,7 +61,7 @@ const OPERATORS: Readonly<Record<Exclude<Operator, 'convert'>, Forms>> = {
   log10: { f32: 'f32_log10' },
   log1p: { f32: 'f32_log1p' },
   log2: { f32: 'f32_log2' },
-  pow: { f32: 'f32_pow' },
+  pow: { any: 'T_pow' },
   sin: { f32: 'f32_sin' },
   sinh: { f32: 'f32_sinh' },
   tan: { f32: 'f32_tan' },

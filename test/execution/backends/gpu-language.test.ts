@@ -19,6 +19,22 @@ describe('where WGSL differs from JavaScript', () => {
     });
   });
 
+  test('a remainder of integers that is stored as a float keeps its last bit and the sign of its zero', async () => {
+    const a = Int32Array.of(-4, 0, 4, -7, 2 ** 30 + 3, -(2 ** 30) - 2, 5);
+    await sameForall(7, { a, d: Int32Array.of(2, 3, -4, 3, 7, 2, 0), y: new Float32Array(28) }, (i, { a, d, y }) => {
+      y[4 * i] = a[i] % 2;
+      y[4 * i + 1] = a[i] % d[i];
+      y[4 * i + 2] = (a[i] * 1001) % 10;
+      y[4 * i + 3] = 1 / ((i - 4) % 2);
+    });
+  });
+
+  test('powers of integers are exact past 24 bits', async () => {
+    await sameForall(grid([15, 21]), { y: ints(315) }, (i, j, { y }) => {
+      y[21 * i + j] = (i - 7) ** (j - 2);
+    });
+  });
+
   test('constants that no constant expression may hold', async () => {
     await sameForall(2, { x: Float32Array.of(1, -2), y: new Float32Array(16), z: ints(8) }, (i, { x, y, z }) => {
       const values = [NaN, Infinity * x[i], -Infinity, 1e39, x[i] / 0, x[i] % 0, -0, x[i] - -1];

@@ -139,6 +139,12 @@ describe('compiled code', () => {
     }
   });
 
+  test.each(['y[i] = i + b;', 'y[i] = i * a + b;'])('is shared on the gpu by whole and other scalars in %s', (text) => {
+    const variantFor = (a, b) => plan(100, { y: f32(100), a, b }, text, 'gpu').variant;
+    const first = variantFor(2, 1);
+    for (const value of [0.5, -3, 0]) expect(variantFor(value, value)).toBe(first);
+  });
+
   test('is made again when integers outgrow 32 bits', () => {
     const launch = (n) => plan(n, { y: i32(n) }, 'y[i] = (i * i) % 7;');
     expect(launch(40_000).doubles).toBe(0);

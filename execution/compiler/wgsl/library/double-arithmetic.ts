@@ -100,6 +100,18 @@ export const doubleArithmeticFunctions = (): string[] => [
   quotient.x |= u32(!u64_is_zero(rest));
   return f64_pack(signBit, quotient, power);
 }`,
+  // Exact while the result is below 2⁵³. An exponent that is not a positive whole number gets 32-bit accuracy.
+  // Squaring and multiplying take turns at one call, because drivers inline every call.
+  `fn f64_pow(a: vec2u, b: vec2u) -> vec2u {
+  let n = f64_small(b);
+  if (n <= 0i) { return f64_from_f32(f32_pow(f64_to_f32(a), f64_to_f32(b))); }
+  var product = a;
+  for (var turn = 2u * (31u - u32_clz(u32(n))); turn != 0u; turn--) {
+    let squares = (turn & 1u) == 0u;
+    if (squares | (((n >> (turn >> 1u)) & 1i) != 0i)) { product = f64_mul(product, select(a, product, squares)); }
+  }
+  return product;
+}`,
   // The same long division, carried as far as the units of the quotient. What is left is exact.
   `fn f64_rem(a: vec2u, b: vec2u) -> vec2u {
   if ((f64_scale(a) == 2047i) | !f64_truthy(b)) { return f64_nan(); }
