@@ -45,6 +45,8 @@ export interface ManagedBufferOptions<T extends TypedArray> extends ManagedOptio
 export interface ViewOptions {
   /** `'right'` by default. */
   readonly layout?: Layout;
+  /** As in `grid`: short for `layout: { tile, order }`, with `layout` as the order. */
+  readonly tile?: readonly number[];
   /** The first index on each axis, such as `[-1, -1]` for a halo. 0 by default. */
   readonly offsets?: readonly number[];
 }
@@ -93,8 +95,12 @@ export function view<T extends TypedArray, const Extents extends readonly number
   if (array instanceof ManagedArray) regionOf(array);
   else if (!isTypedArray(array))
     throw new TypeError(`view takes a managed array or a typed array, not ${describeValue(array)}.`);
-  checkOptions(options, 'view', ['layout', 'offsets']);
-  const addressing = address(extents, options.layout, options.offsets);
+  checkOptions(options, 'view', ['layout', 'tile', 'offsets']);
+  const { layout, tile, offsets } = options;
+  if (tile !== undefined && typeof layout === 'object' && !Array.isArray(layout)) {
+    throw new TypeError('A view takes either tile or layout: { tile }, but got both.');
+  }
+  const addressing = address(extents, tile === undefined ? layout : ({ tile, order: layout } as Layout), offsets);
   if (addressing.span > array.length) {
     const padding =
       addressing.axes[0].tile === 0 ? '' : ' Tiles at the edges are stored whole: viewLength() gives the length.';

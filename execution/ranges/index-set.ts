@@ -3,7 +3,7 @@
 import { describeValue } from '../../resources/format.ts';
 import { checkFields, oneOf, wholeNumber } from '../check.ts';
 import { Iterations } from './iterations.ts';
-import { copyIndices, IndexList, type IndexSource, indicesOf } from './list.ts';
+import { copyIndices, IndexList, type IndexSource, indicesOf, list } from './list.ts';
 import { axisOf, IndexRange } from './range.ts';
 import { scheduleOfSegments } from './schedule.ts';
 
@@ -54,16 +54,21 @@ export class IndexSet extends Iterations {
   }
 }
 
-function create(segments: readonly (number | SegmentRange)[], options: IndexSetOptions = {}): IndexSet {
+function create(
+  segments: readonly (number | SegmentRange | ArrayBufferView)[],
+  options: IndexSetOptions = {},
+): IndexSet {
   if (!Array.isArray(segments)) {
     throw new TypeError(`indexSet takes an array of ranges and lists, but got ${describeValue(segments)}.`);
   }
   checkFields(options, 'The options object of indexSet', ['order', 'dependencies']);
   const checked = Array.from(segments, (segment: unknown, position) => {
     if (segment instanceof IndexRange || segment instanceof IndexList) return segment;
+    // A plain array is not taken for a list, because `[0, 10]` could as well mean a range.
+    if (ArrayBuffer.isView(segment)) return list(segment as Int32Array);
     if (typeof segment === 'number') return new IndexRange(0, wholeNumber(segment, `Segment ${position}`, 0), 1);
     throw new TypeError(
-      `Segment ${position} must be a count, a range() or a list(), but got ${describeValue(segment)}.`,
+      `Segment ${position} must be a count, a range(), a list() or a typed array, but got ${describeValue(segment)}.`,
     );
   });
   const { dependencies, order = dependencies === undefined ? 'sequential' : 'parallel' } = options;
@@ -144,8 +149,8 @@ function from(indices: IndexSource): IndexSet {
 
 /** The type of {@link indexSet}. */
 export interface IndexSetFactory {
-  /** Joins counts, ranges and lists into one range. By default each segment finishes before the next starts. */
-  (segments: readonly (number | IndexRange | IndexList)[], options?: IndexSetOptions): IndexSet;
+  /** Joins counts, ranges and lists into one range, a typed array being a list. By default they run one after another. */
+  (segments: readonly (number | IndexRange | IndexList | ArrayBufferView)[], options?: IndexSetOptions): IndexSet;
   /** The same iterations as `list(indices)`, in the same order, with long contiguous runs as ranges that vectorise. */
   from(indices: IndexSource): IndexSet;
 }

@@ -255,3 +255,8 @@ test.each([
   await expect(failing).rejects.toThrow(limit);
   expect(x.validIn).toEqual(['host']);
 });
+
+test('a typed array is a list segment of an index set', () => {
+  expect([...indexSet([2, Uint32Array.of(9, 5), range(3, 5)])]).toEqual([0, 1, 9, 5, 3, 4]);
+  expect(() => indexSet([Float32Array.of(0.5)])).toThrow(/position 0/);
+});

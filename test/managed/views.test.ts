@@ -145,3 +145,10 @@ test('bad shapes are refused', () => {
   expect(() => view(data, [3, 4]).subview([[1, 4], null])).toThrow(RangeError);
   expect(() => view(data, [3, 4]).subview([1, 1])).toThrow(/pick/);
 });
+
+test('the tile option is short for a tiled layout', () => {
+  const data = new Float32Array(16);
+  expect(view(data, [4, 4], { tile: [2, 2] }).indexOf(1, 2)).toBe(6);
+  expect(view(data, [4, 4], { tile: [2, 2], layout: 'left' }).indexOf(1, 2)).toBe(9);
+  expect(() => view(data, [4, 4], { tile: [2, 2], layout: { tile: [4, 4] } })).toThrow(/both/);
+});
