@@ -3,29 +3,27 @@
 import { basename } from 'node:path';
 import { describeValue, formatBytes, formatTable } from '../../resources/format.ts';
 import { perfetto } from '../trace/perfetto.ts';
-import { type LiveGroup, summarize } from '../trace/summary.ts';
-import { timelineOf } from '../trace/timeline.ts';
+import { largestAt, summarize } from '../trace/summary.ts';
+import { type Timeline, timelineOf } from '../trace/timeline.ts';
 import { type Command, counted, UsageError } from './command.ts';
 import { checkDistinct, loadTrace, writeOutput } from './files.node.ts';
 import { pageOf } from './page/document.node.ts';
 
 const SHOWN_GROUPS = 5;
 
-function groupLines(title: string, groups: readonly LiveGroup[]): string[] {
+function groupLines(title: string, timeline: Timeline, at: number): string[] {
+  const { groups, total } = largestAt(timeline, at, SHOWN_GROUPS);
   if (groups.length === 0) return [`${title}: nothing.`];
-  const sum = (field: 'bytes' | 'count') => groups.reduce((total, group) => total + group[field], 0);
-  const rows = groups
-    .slice(0, SHOWN_GROUPS)
-    .map(({ label, site, allocator, count, bytes }) => [
-      `${label ?? '(no label)'}${site ? ` at ${site}` : ''}`,
-      allocator,
-      count,
-      formatBytes(bytes),
-    ]);
+  const rows = groups.map(({ label, site, allocator, count, bytes }) => [
+    `${label ?? '(no label)'}${site ? ` at ${site}` : ''}`,
+    allocator,
+    count,
+    formatBytes(bytes),
+  ]);
   const table = formatTable(['Label', 'Allocator', 'Count', 'Size'], rows, 2).split('\n');
-  if (groups.length > SHOWN_GROUPS) table.push(`and ${counted(groups.length - SHOWN_GROUPS, 'more group')}`);
+  if (total.groups > SHOWN_GROUPS) table.push(`and ${counted(total.groups - SHOWN_GROUPS, 'more group')}`);
   return [
-    `${title}: ${formatBytes(sum('bytes'))} in ${counted(sum('count'), 'allocation')}`,
+    `${title}: ${formatBytes(total.bytes)} in ${counted(total.count, 'allocation')}`,
     ...table.map((line) => `  ${line}`),
   ];
 }
@@ -61,17 +59,18 @@ each pool's blocks at any moment, what was live at the peak, kernels and transfe
       const page = () => pageOf({ title, started, debug, ending, warnings: trace.warnings, timeline });
       writeOutput(output, format === 'html' ? [page()] : perfetto(timeline));
     }
-    const summary = summarize(timeline);
-    const moved = formatBytes(summary.transfers.reduce((sum, { bytes }) => sum + bytes, 0));
+    const { times, transfers, peak } = timeline;
+    const moved = formatBytes(transfers.bytes.reduce((sum, bytes) => sum + bytes, 0));
     return {
-      data: { output, complete: trace.complete, ...summary },
+      // There may be a million groups, of which the lines show a few.
+      data: { output, complete: trace.complete, ...(call.json ? summarize(timeline) : {}) },
       lines: [
-        `${counted(summary.events, 'event')} over ${summary.milliseconds.toFixed(1)} ms, with ` +
+        `${counted(times.length, 'event')} over ${((times.at(-1) ?? 0) / 1000).toFixed(1)} ms, with ` +
           `${counted(timeline.launches.at.length, 'launch', 'launches')} and ${counted(timeline.transfers.at.length, 'transfer')} of ${moved}.`,
         '',
-        ...groupLines('Live at the peak', summary.peak.live),
+        ...groupLines('Live at the peak', timeline, peak.at),
         '',
-        ...groupLines('Leaks (live at the end)', summary.leaks),
+        ...groupLines('Leaks (live at the end)', timeline, times.length - 1),
         '',
         `Wrote ${output}${format === 'html' ? '' : ', for ui.perfetto.dev or chrome://tracing'}`,
       ],

@@ -32,40 +32,65 @@ function grouped<Group>(
   return [...groups.values()];
 }
 
-/** What users had allocated at a moment, largest first. */
-export function liveAt({ ranges, texts, tracks }: Timeline, at: number): LiveGroup[] {
+/** The `most` largest groups of what users had allocated at a moment, and the totals of them all. */
+export function largestAt({ ranges, texts, tracks }: Timeline, at: number, most: number) {
   const { begin, end, holder, label, site, track, bytes } = ranges;
-  const groups: LiveGroup[] = [];
-  const firstRows: number[] = [];
+  const firstRows = new Int32Array(begin.length);
+  const counts = new Int32Array(begin.length);
+  const sizes = new Float64Array(begin.length);
+  const total = { groups: 0, count: 0, bytes: 0 };
   // Nearly every label has one site and one allocator, and an array finds its group far sooner than a map.
   const byLabel = new Int32Array(texts.length).fill(-1);
   const others = new Map<string, number>();
   for (let row = 0; row < begin.length && begin[row] <= at; row++) {
     if (end[row] <= at || holder[row] >= 0) continue;
-    if (byLabel[label[row]] < 0) byLabel[label[row]] = groups.length;
+    if (byLabel[label[row]] < 0) byLabel[label[row]] = total.groups;
     let index = byLabel[label[row]];
-    const first = firstRows[index] ?? row;
+    const first = index < total.groups ? firstRows[index] : row;
     if (site[first] !== site[row] || track[first] !== track[row]) {
       const key = `${label[row]} ${site[row]} ${track[row]}`;
-      index = others.get(key) ?? groups.length;
+      index = others.get(key) ?? total.groups;
       others.set(key, index);
     }
-    if (index === groups.length) {
-      const { name, space } = tracks[track[row]];
-      groups.push({
-        label: texts[label[row]] || null,
-        site: texts[site[row]] || null,
-        allocator: name,
-        space,
-        count: 0,
-        bytes: 0,
-      });
-      firstRows.push(row);
-    }
-    groups[index].count++;
-    groups[index].bytes += bytes[row];
+    if (index === total.groups) firstRows[total.groups++] = row;
+    counts[index]++;
+    sizes[index] += bytes[row];
+    total.count++;
+    total.bytes += bytes[row];
   }
-  return groups.sort((a, b) => b.bytes - a.bytes);
+  const groups = largestFirst(sizes.subarray(0, total.groups), most).map((index): LiveGroup => {
+    const row = firstRows[index];
+    const { name, space } = tracks[track[row]];
+    return {
+      label: texts[label[row]] || null,
+      site: texts[site[row]] || null,
+      allocator: name,
+      space,
+      count: counts[index],
+      bytes: sizes[index],
+    };
+  });
+  return { groups, total };
+}
+
+/** The positions of the `most` largest sizes, earliest first among equals. Only distinct sizes are sorted. */
+function largestFirst(sizes: Float64Array, most: number): number[] {
+  const bySize = new Map<number, number[]>();
+  sizes.forEach((size, index) => {
+    const equals = bySize.get(size);
+    if (!equals) bySize.set(size, [index]);
+    else if (equals.length < most) equals.push(index);
+  });
+  const order: number[] = [];
+  for (const size of Float64Array.from(bySize.keys()).sort().reverse()) {
+    for (const index of bySize.get(size) as number[]) if (order.push(index) >= most) return order;
+  }
+  return order;
+}
+
+/** What users had allocated at a moment, largest first. */
+export function liveAt(timeline: Timeline, at: number): LiveGroup[] {
+  return largestAt(timeline, at, Number.POSITIVE_INFINITY).groups;
 }
 
 /** The transfers in each direction, or in each direction for each label, largest first. */

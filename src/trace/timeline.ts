@@ -2,6 +2,7 @@
 // A moment is the position of a record, and a state at a moment includes that record.
 
 import type { SpaceName } from '../../resources/memory.ts';
+import { ById } from './by-id.ts';
 import { type AllocatorRecord, footprint, type Progress, type TraceData } from './format.ts';
 import { codeOf, isPool } from './strategies.ts';
 
@@ -75,7 +76,7 @@ export function timelineOf({ records }: TraceData, progress?: Progress): Timelin
   const byId = new Map<number, State>();
   const states: State[] = [];
   const granules = new Map<SpaceName, number>();
-  const live = new Map<number, number>();
+  const live = new ById();
   const running = new Map<number, number>();
   let usersBytes = 0;
   let at = 0;

@@ -1,6 +1,7 @@
 // Checks each record of a trace, alone and against those before it, so that what reads them need check nothing.
 
 import { printable } from '../../resources/format.ts';
+import { ById } from './by-id.ts';
 import { CALLS, type Entry, FORMAT, type Header, STATISTICS, type TraceRecord, VERSION } from './format.ts';
 
 /** What a field must be, as a test and in words. */
@@ -48,7 +49,7 @@ const FIELDS: Record<Entry['type'], Record<string, Rule>> = {
     holder: optional(count),
     existing: flag,
   },
-  free: { id: count, pinned: flag },
+  free: { id: count, pinned: flag, undone: flag },
   unpin: { id: count },
   resize: { id: count, bytes: count, newId: optional(count) },
   refuse: { allocator: count, bytes: count, alignment: power },
@@ -100,7 +101,7 @@ export class Validator {
   ended = false;
   /** Each allocator's parent, and its space. */
   readonly #allocators = new Map<number, { parent: number | undefined; space: string; destroyed: boolean }>();
-  readonly #live = new Set<number>();
+  readonly #live = new ById();
   readonly #pinned = new Set<number>();
   #time = 0;
   #records = 0;
@@ -182,8 +183,9 @@ export class Validator {
   }
 
   #add(id: number): string | undefined {
-    const { size } = this.#live;
-    return this.#live.add(id).size > size ? undefined : `allocation ${id} is already live. A line is repeated.`;
+    if (this.#live.get(id) !== undefined) return `allocation ${id} is already live. A line is repeated.`;
+    this.#live.set(id, 0);
+    return undefined;
   }
 
   #remove(id: number): string | undefined {
