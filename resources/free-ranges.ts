@@ -79,7 +79,7 @@ export class FreeRanges {
   readonly #binBits = new Int32Array(LEVELS + 1);
   #levelBits = 0;
 
-  add(span: Span): void {
+  add(span: Span): Arena {
     const id = this.#spareIds.pop() ?? this.#arenaById.length;
     const first = this.#newNode();
     const arena = { span, id, first, used: 0, closed: false };
@@ -90,6 +90,7 @@ export class FreeRanges {
     this.idleBytes += span.bytes;
     this.freeBytes += span.bytes;
     this.#list(first);
+    return arena;
   }
 
   /** Withdraws an arena's free ranges. Its taken ones can still be given back. */
@@ -116,6 +117,16 @@ export class FreeRanges {
     this.#nodes = new Int32Array(FIRST_NODES * Field.Count);
     this.#end = Field.Count;
     this.#spare = 0;
+  }
+
+  /** Stops offering an unused arena, which still counts as free. It must be offered again before anything else. */
+  withhold(arena: Arena): void {
+    this.#unlist(arena.first);
+  }
+
+  /** The reverse of `withhold`. */
+  offer(arena: Arena): void {
+    this.#list(arena.first);
   }
 
   /** Takes a range, or returns undefined if no free range can hold it. */
@@ -179,7 +190,7 @@ export class FreeRanges {
     return true;
   }
 
-  /** The size of the largest free range. */
+  /** The size of the largest free range on offer. */
   largest(): number {
     if (this.#levelBits === 0) return 0;
     const nodes = this.#nodes;

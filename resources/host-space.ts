@@ -15,6 +15,12 @@ export class HostSpace implements Space {
   /** Some systems promise any amount and kill the process when it is used, so absurd sizes are refused here. */
   readonly maxBytes = 2 ** 37;
   readonly zeroed = true;
+  readonly #made = new WeakSet<ArrayBufferLike>();
+
+  /** Whether it made this buffer, which may since have been freed. */
+  owns(buffer: ArrayBufferLike): boolean {
+    return this.#made.has(buffer);
+  }
 
   footprint(bytes: number): number {
     return bytes;
@@ -27,7 +33,9 @@ export class HostSpace implements Space {
   allocate(bytes: number): Span | string {
     if (bytes > this.maxBytes) return `one host allocation is at most ${formatBytes(this.maxBytes)}`;
     try {
-      return { memory: hostMemory(new ArrayBuffer(bytes)), offset: 0, bytes };
+      const buffer = new ArrayBuffer(bytes);
+      this.#made.add(buffer);
+      return { memory: hostMemory(buffer), offset: 0, bytes };
     } catch (error) {
       return `the JavaScript engine refused (${(error as Error).message})`;
     }

@@ -8,7 +8,7 @@ import type { GpuOptions } from '../resources/gpu/context.ts';
 import type { TypedArray } from '../resources/memory.ts';
 import { type Allocation, allocationOf } from '../strategies/allocation.ts';
 import type { Allocator } from '../strategies/allocator.ts';
-import type { CopyOptions, FillOptions } from '../strategies/operations.ts';
+import type { Bytes, CopyOptions, FillOptions } from '../strategies/operations.ts';
 import { isArrayBuffer, isGpuBuffer } from '../strategies/registered.ts';
 import { type ManagerOptions, Runtime } from '../strategies/runtime.ts';
 import type { Strategy } from '../strategies/strategy.ts';
@@ -115,23 +115,23 @@ export class ResourceManager {
     return memory && runtime.find({ memory, offset, bytes: Math.max((size ?? buffer.size - offset) - 4, 0) });
   }
 
-  /** Copies bytes between allocations or typed arrays in any spaces. The two ranges may overlap. */
-  async copy(dst: Allocation | TypedArray, src: Allocation | TypedArray, options: CopyOptions = {}): Promise<void> {
+  /** Copies bytes between allocations, typed arrays or buffers in any spaces. The two ranges may overlap. */
+  async copy(dst: Bytes, src: Bytes, options: CopyOptions = {}): Promise<void> {
     await this.#open().operations.copy(dst, src, options);
   }
 
   /** Sets every byte, or some of them, to `byte` (0 to 255). */
-  async fill(dst: Allocation | TypedArray, byte: number, options: FillOptions = {}): Promise<void> {
+  async fill(dst: Bytes, byte: number, options: FillOptions = {}): Promise<void> {
     await this.#open().operations.fill(dst, byte, options);
   }
 
   /** Changes an allocation's size, in place if it can, and keeps its data. The old handle is dead unless this fails. */
-  async reallocate(allocation: Allocation, bytes: number): Promise<Allocation> {
+  async reallocate(allocation: Allocation | TypedArray, bytes: number): Promise<Allocation> {
     return this.#open().operations.reallocate(allocation, bytes);
   }
 
   /** Moves an allocation's data to another allocator. The old handle is dead unless this fails. */
-  async move(allocation: Allocation, to: string | Allocator): Promise<Allocation> {
+  async move(allocation: Allocation | TypedArray, to: string | Allocator): Promise<Allocation> {
     return this.#runtime.operations.move(allocation, this.#runtime.allocator(to));
   }
 

@@ -155,7 +155,8 @@ export class Allocation {
   }
 
   /** A typed array over as many whole elements as fit. Do not use it after the allocation is freed. */
-  view<T extends TypedArray>(Type: TypedArrayConstructor<T>): T {
+  view<T extends TypedArray>(Type: TypedArrayConstructor<T>, ...more: never[]): T {
+    if (more.length > 0) throw new TypeError('view takes only the type. For a part, call subarray() on its result.');
     const length = Math.floor(this.bytes / elementBytes(Type));
     const memory = this.usable('view');
     if (memory.space === 'gpu' || memory.space === 'file') throw noViews(memory.space);

@@ -13,6 +13,7 @@ import { Stamp } from './stamp.ts';
 import type { AllocatorStats } from './statistics.ts';
 import { checkUsage, type Heap, type MemoryRange, type Strategy } from './strategy.ts';
 import { Tenancy } from './tenancy.ts';
+import { Rises } from './watermark.ts';
 
 const ALLOCATE_OPTIONS = ['label', 'alignment', 'zero'];
 
@@ -50,6 +51,7 @@ export class Allocator {
   #draining: Tenancy[] = [];
   #currentSize = 0;
   #highWatermark = 0;
+  readonly #rises = new Rises();
   #totalAllocations = 0;
 
   /** @internal The caller enters it in the registry. */
@@ -101,7 +103,7 @@ export class Allocator {
     try {
       array = new Type((allocation.memory as HostMemory).buffer as ArrayBuffer, allocation.offset, length);
     } catch (error) {
-      allocation.free();
+      this.registry.undo(allocation);
       throw error;
     }
     new Stamp(array, allocation);
@@ -219,6 +221,10 @@ export class Allocator {
     this.live.delete(allocation);
     this.#currentSize -= allocation.bytes;
     const { observers, events } = this.registry;
+    if (this.registry.neverWas(allocation)) {
+      this.#totalAllocations--;
+      this.#highWatermark = this.#rises.without(allocation.id, allocation.bytes, this.#highWatermark);
+    }
     for (let i = 0; i < observers.length; i++) observers[i].freed?.(allocation);
     if (allocation.pins === 0) allocation.tenancy.giveBack(allocation);
     if (events.allocationsHeard && !allocation.holder) events.emit('deallocate', allocation.toJSON());
@@ -331,7 +337,7 @@ export class Allocator {
       try {
         this.registry.transfers.fill(allocation, 0, bytes, 0);
       } catch (error) {
-        allocation.free();
+        this.registry.undo(allocation);
         throw error;
       }
     }
@@ -358,7 +364,9 @@ export class Allocator {
     this.#totalAllocations += allocations;
     const size = this.#currentSize + bytes;
     this.#currentSize = size;
-    if (size > this.#highWatermark) this.#highWatermark = size;
+    if (size <= this.#highWatermark) return;
+    this.#rises.add(this.registry.nextId, this.#highWatermark);
+    this.#highWatermark = size;
   }
 
   #endAll(ending: Ending): void {

@@ -4,12 +4,11 @@ import { checkCount, checkOptions } from '../resources/checks.ts';
 import { type Arena, FreeRanges, MAX_ARENA_BYTES, type Piece } from '../resources/free-ranges.ts';
 import { roundUp, type Span } from '../resources/memory.ts';
 import { type CoalesceHeuristic, coalesceTest, type PoolState } from './coalescing.ts';
+import { Shelf } from './shelf.ts';
 import type { Heap, HeapStats, MemoryRange, Strategy, StrategyParent, UsageOption } from './strategy.ts';
 
 const FIRST_BLOCK_BYTES = 2 ** 16;
-/** A pool doubles up to this size. After that it grows by a fraction, so that it holds little more than it needs. */
-const DOUBLING_BYTES = 2 ** 18;
-const GROWTH_DIVISOR = 12;
+const LEAST_STEP_BYTES = 2 ** 13;
 /** Growth stops at WebGPU's default limit on one binding. A larger request gets a block of its own size. */
 const LARGEST_STEP_BYTES = 2 ** 27;
 
@@ -30,6 +29,7 @@ export class DynamicHeap implements Heap {
   readonly #options: DynamicPoolOptions;
   readonly #shouldCoalesce: ((state: PoolState) => boolean) | undefined;
   readonly #ranges = new FreeRanges();
+  readonly #shelf = new Shelf(this.#ranges);
   readonly #granule: number;
   #held = 0;
   /** The largest alignment that a block was made for. Merged blocks keep it, or that request would miss again. */
@@ -44,6 +44,8 @@ export class DynamicHeap implements Heap {
    * then; one block cannot, so they are merged at the next chance.
    */
   #unsettled = false;
+  /** Most of the blocks on offer have just fallen unused. */
+  #roundIsOver = false;
 
   constructor(parent: StrategyParent, options: DynamicPoolOptions) {
     this.#parent = parent;
@@ -57,9 +59,14 @@ export class DynamicHeap implements Heap {
     return Math.min(MAX_ARENA_BYTES, this.#parent.maxBytes);
   }
 
+  get blocksOnOffer(): number {
+    return this.#shelf.blocksOnOffer;
+  }
+
   allocate(bytes: number, alignment: number): MemoryRange | undefined {
     const size = roundUp(bytes || 1, this.#granule);
     if (this.#heuristicIsDue) this.#consultHeuristic(size);
+    if (this.#roundIsOver) this.#startRound();
     return this.#ranges.take(size, alignment) ?? this.#grow(size, alignment);
   }
 
@@ -69,6 +76,8 @@ export class DynamicHeap implements Heap {
     if (arena.used > 0) return;
     if (arena.closed) this.#drop(arena);
     else if (this.#ranges.idleArenas > 1) {
+      const { bytes: aside, blocksOnOffer } = this.#shelf;
+      this.#roundIsOver ||= blocksOnOffer > 1 && (this.#ranges.idleBytes - aside) * 4 >= (this.#held - aside) * 3;
       const drained = this.#ranges.idleBytes * 4 >= this.#held * 3;
       this.#hasDrained ||= drained;
       this.#heuristicIsDue = this.#shouldCoalesce !== undefined || (drained && this.#unsettled);
@@ -92,6 +101,7 @@ export class DynamicHeap implements Heap {
   }
 
   discard(failed: (block: MemoryRange) => boolean): void {
+    this.#shelf.offerAll();
     for (const arena of this.#ranges.arenas) {
       if (arena.closed || !failed(arena.span)) continue;
       if (arena.used === 0) this.#drop(arena);
@@ -101,7 +111,8 @@ export class DynamicHeap implements Heap {
 
   stats(): HeapStats {
     const ranges = this.#ranges;
-    return { freeBytes: ranges.freeBytes, largestFreeBlock: ranges.largest(), releasableSize: ranges.idleBytes };
+    const largestFreeBlock = Math.max(ranges.largest(), this.#shelf.largest());
+    return { freeBytes: ranges.freeBytes, largestFreeBlock, releasableSize: ranges.idleBytes };
   }
 
   room(freed: number): number {
@@ -120,6 +131,11 @@ export class DynamicHeap implements Heap {
     return bytes;
   }
 
+  #startRound(): void {
+    this.#roundIsOver = false;
+    this.#shelf.putAside();
+  }
+
   #consultHeuristic(size: number): void {
     const { idleArenas, idleBytes, arenas } = this.#ranges;
     this.#heuristicIsDue = false;
@@ -131,7 +147,7 @@ export class DynamicHeap implements Heap {
       releasableSize: idleBytes,
       releasableBlocks: idleArenas,
     };
-    if (!(this.#shouldCoalesce?.(state) ?? true)) return;
+    if (!(this.#shouldCoalesce?.({ ...this.#parent.statistics?.(), ...state } as PoolState) ?? true)) return;
     this.#parent.coalescing?.();
     this.coalesce();
   }
@@ -141,13 +157,14 @@ export class DynamicHeap implements Heap {
   }
 
   #grow(size: number, alignment: number): Piece | undefined {
+    if (this.#shelf.offerFor(size, alignment)) return this.#ranges.take(size, alignment);
     const blockAlignment = Math.max(alignment, this.#granule);
     if (size > MAX_ARENA_BYTES && size <= this.#parent.maxBytes) {
       return this.#parent.refuse("a pool's blocks are under 32 GiB, so allocate this from its parent");
     }
     let added: boolean;
     if (this.#couldGet(size)) {
-      const step = this.#nextBlockBytes();
+      const step = this.#nextBlockBytes(size);
       const traded = this.#shouldTrade(size) ? this.#dropAll(this.#mergeable()) : 0;
       const merged = traded > 0 ? Math.max(blockAlignment, this.#blockAlignment) : blockAlignment;
       added = this.#addBlock(Math.max(size, step, traded), size, merged);
@@ -177,11 +194,18 @@ export class DynamicHeap implements Heap {
     return idleBytes === this.#held || this.#held + size > 2 * this.#mostNeeded;
   }
 
-  #nextBlockBytes(): number {
+  #nextBlockBytes(size: number): number {
     const { firstBlockBytes = FIRST_BLOCK_BYTES, nextBlockBytes } = this.#options;
-    if (this.#held === 0) return firstBlockBytes;
-    const step = Math.max(Math.min(this.#held, DOUBLING_BYTES), Math.floor(this.#held / GROWTH_DIVISOR));
-    return nextBlockBytes ?? Math.min(step, LARGEST_STEP_BYTES);
+    const held = this.#held;
+    if (held === 0) return firstBlockBytes;
+    if (nextBlockBytes !== undefined) return nextBlockBytes;
+    // A pool with room in the wrong places is near the size that it needs, and a large step would go unused.
+    if (this.#ranges.freeBytes * 16 > held) {
+      return Math.min(Math.max(LEAST_STEP_BYTES, Math.floor(held / 64)), LARGEST_STEP_BYTES);
+    }
+    // A full one is still filling. Room for several such requests, and for no part of one, wastes least at the end.
+    const step = Math.max(Math.min(held, FIRST_BLOCK_BYTES), held / 8, Math.min(8 * size, held / 4));
+    return Math.floor(Math.min(step, LARGEST_STEP_BYTES) / size) * size;
   }
 
   /** Takes a block of `preferred` bytes, halving that down to `least` while the parent refuses. */
@@ -191,7 +215,7 @@ export class DynamicHeap implements Heap {
     for (let bytes = roundUp(preferred, this.#granule); ; ) {
       const block = bytes <= most || bytes === least ? parent.allocate(bytes, alignment) : undefined;
       if (block) {
-        this.#ranges.add(block as Span);
+        this.#shelf.arrived(this.#ranges.add(block as Span));
         this.#held += bytes;
         return true;
       }
@@ -201,6 +225,7 @@ export class DynamicHeap implements Heap {
   }
 
   #idle(): Arena[] {
+    this.#shelf.offerAll();
     return this.#ranges.idleArenas === 0 ? [] : [...this.#ranges.arenas].filter((arena) => arena.used === 0);
   }
 
@@ -226,6 +251,7 @@ export class DynamicHeap implements Heap {
   }
 
   #drop(arena: Arena): void {
+    this.#shelf.left(arena);
     this.#ranges.remove(arena);
     this.#held -= arena.span.bytes;
     this.#parent.free(arena.span);

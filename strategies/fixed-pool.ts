@@ -31,7 +31,7 @@ export interface Slot extends MemoryRange {
 }
 
 /** Where slabs come from. */
-export type SlabSource = Pick<StrategyParent, 'allocate' | 'free' | 'maxBytes' | 'room'>;
+export type SlabSource = Pick<StrategyParent, 'allocate' | 'free' | 'resize' | 'maxBytes' | 'room'>;
 
 /** Slots of one size and alignment. */
 export class Slabs {
@@ -83,6 +83,19 @@ export class Slabs {
       this.#source.free(slab.block);
     }
     this.#free = this.#free.filter((slot) => slot.slab.used > 0);
+  }
+
+  /** The bytes of the newest slab that have never been handed out. */
+  get uncut(): number {
+    return this.#newest ? this.#newest.block.bytes - this.#newest.cut : 0;
+  }
+
+  /** Gives those bytes back. */
+  trim(): void {
+    const { uncut } = this;
+    if (uncut === 0 || !this.#source.resize((this.#newest as Slab).block, (this.#newest as Slab).cut)) return;
+    this.#held -= uncut;
+    this.freeBytes -= uncut;
   }
 
   #cut(): Slot | undefined {

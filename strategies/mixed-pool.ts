@@ -21,6 +21,7 @@ class MixedHeap implements Heap {
   readonly #source: SlabSource;
   readonly #largestClass: number;
   readonly #classes = new Map<number, Slabs>();
+  #live = 0;
 
   constructor(parent: StrategyParent, options: MixedPoolOptions) {
     const pool = new DynamicHeap(parent, options);
@@ -31,7 +32,9 @@ class MixedHeap implements Heap {
     this.#source = {
       allocate: (bytes) => pool.allocate(bytes, parent.alignment),
       free: (range) => pool.free(range),
-      room: () => pool.room(0),
+      resize: (range, bytes) => pool.resize(range, bytes),
+      // Near a limit, one class must not take the room that the others need.
+      room: () => pool.room(0) / 16,
       get maxBytes() {
         return parent.maxBytes;
       },
@@ -39,17 +42,15 @@ class MixedHeap implements Heap {
   }
 
   allocate(bytes: number, alignment: number): MemoryRange | undefined {
-    const range = this.#take(bytes, alignment);
-    if (range) return range;
-    const idle = this.#idleSlabs();
-    const idleBytes = idle.reduce((sum, slab) => sum + slab.bytes, 0);
-    // Slabs are broken up only if that could help: a hopeless request leaves the pool as it was.
-    if (idle.length === 0 || bytes > Math.min(this.#parent.maxBytes, this.#pool.room(idleBytes))) return undefined;
-    this.#releaseSlabs();
-    return this.#take(bytes, alignment);
+    // Slabs left from the last round of a workload would make the next one fill the pool's blocks differently.
+    if (this.#live === 0 && this.#pool.blocksOnOffer > 1) this.#releaseSlabs();
+    const range = this.#take(bytes, alignment) ?? this.#makeRoomAndTake(bytes, alignment);
+    if (range) this.#live++;
+    return range;
   }
 
   free(range: MemoryRange): void {
+    this.#live--;
     if ('owner' in range) (range as Slot).owner.give(range as Slot);
     else this.#pool.free(range);
   }
@@ -93,6 +94,16 @@ class MixedHeap implements Heap {
       this.#classes.set(stride, slabs);
     }
     return slabs.take();
+  }
+
+  #makeRoomAndTake(bytes: number, alignment: number): MemoryRange | undefined {
+    let spare = this.#idleSlabs().reduce((sum, slab) => sum + slab.bytes, 0);
+    for (const slabs of this.#classes.values()) spare += slabs.uncut;
+    // Slabs are broken up only if that could help: a hopeless request leaves the pool as it was.
+    if (spare === 0 || bytes > Math.min(this.#parent.maxBytes, this.#pool.room(spare))) return undefined;
+    this.#releaseSlabs();
+    for (const slabs of this.#classes.values()) slabs.trim();
+    return this.#take(bytes, alignment);
   }
 
   #idleSlabs(): MemoryRange[] {

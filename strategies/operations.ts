@@ -4,10 +4,14 @@ import { checkCount, checkOptions } from '../resources/checks.ts';
 import { InvalidAllocationError } from '../resources/errors.ts';
 import { describeValue } from '../resources/format.ts';
 import { ignore } from '../resources/gpu/stream.ts';
-import { isTypedArray, overlaps, type Span, type TypedArray } from '../resources/memory.ts';
+import { overlaps, type Span, type TypedArray } from '../resources/memory.ts';
 import { Allocation, allocationOf, type Ending } from './allocation.ts';
 import type { Allocator } from './allocator.ts';
+import { isArrayBuffer, isGpuBuffer } from './registered.ts';
 import type { Runtime } from './runtime.ts';
+
+/** What can be copied or filled. A `GPUBuffer` must have been registered. */
+export type Bytes = Allocation | ArrayBufferView | ArrayBufferLike | GPUBuffer;
 
 /** Which bytes to copy. */
 export interface CopyOptions {
@@ -68,7 +72,7 @@ export class Operations {
     await Promise.all([...this.#pending].map(({ done }) => done));
   }
 
-  copy(dst: Allocation | TypedArray, src: Allocation | TypedArray, options: CopyOptions): Promise<void> | undefined {
+  copy(dst: Bytes, src: Bytes, options: CopyOptions): Promise<void> | undefined {
     checkOptions(options, 'copy', ['dstOffset', 'srcOffset', 'bytes']);
     const source = this.#operand(src, 'copy from', options.srcOffset, 'srcOffset', options.bytes);
     const target = this.#operand(dst, 'copy to', options.dstOffset, 'dstOffset', source.bytes);
@@ -76,34 +80,36 @@ export class Operations {
     return this.#copy(target, mustWait && this.#earlier(source, false).length === 0 ? captured(source) : source);
   }
 
-  fill(dst: Allocation | TypedArray, byte: number, options: FillOptions): Promise<void> | undefined {
+  fill(dst: Bytes, byte: number, options: FillOptions): Promise<void> | undefined {
     checkOptions(options, 'fill', ['offset', 'bytes']);
     checkCount(byte, 'byte', 0, 255);
     const target = this.#operand(dst, 'fill', options.offset, 'offset', options.bytes);
     return this.#inOrder(target, undefined, () => this.#runtime.transfers.fill(target, 0, target.bytes, byte));
   }
 
-  reallocate(old: Allocation, bytes: number): Allocation | Promise<Allocation> {
-    this.#replaceable(old, 'reallocate');
+  reallocate(target: Allocation | TypedArray, bytes: number): Allocation | Promise<Allocation> {
+    const old = this.#replaceable(target, 'reallocate');
     const size = checkCount(bytes, 'bytes');
     // Shrinking frees bytes that a launch may still be using.
     const resized = this.#earlier(old, true).length === 0 && old.allocator.resizeInPlace(old, size);
     return resized || this.#replace(old, old.allocator, size, 'was replaced by reallocate()');
   }
 
-  move(old: Allocation, allocator: Allocator): Allocation | Promise<Allocation> {
-    this.#replaceable(old, 'move');
+  move(target: Allocation | TypedArray, allocator: Allocator): Allocation | Promise<Allocation> {
+    const old = this.#replaceable(target, 'move');
     if (allocator !== old.allocator) return this.#replace(old, allocator, old.bytes, 'was replaced by move()');
     return this.reallocate(old, old.bytes);
   }
 
-  #replaceable(old: Allocation, verb: string): void {
+  #replaceable(target: Allocation | TypedArray, verb: string): Allocation {
+    const old = ArrayBuffer.isView(target) ? allocationOf(target) : target;
     if (!(old instanceof Allocation)) {
       throw new TypeError(
-        `${verb} takes an Allocation, not ${describeValue(old)}. rm.findAllocation gives an array's.`,
+        `${verb} takes an Allocation or the array that it made, not ${describeValue(target)}. rm.findAllocation gives a subarray's.`,
       );
     }
     this.#operand(old, verb, 0, 'offset', undefined);
+    return old;
   }
 
   /** The old handle is out of use from the call on, and comes back if the copy fails. */
@@ -116,7 +122,7 @@ export class Operations {
     };
     const fail = (error: unknown): never => {
       if (old.slot >= 0) old.ending = undefined;
-      if (fresh.live) fresh.free();
+      if (fresh.live) this.#runtime.undo(fresh);
       throw error;
     };
     old.ending = 'is being replaced by reallocate() or move()';
@@ -171,11 +177,27 @@ export class Operations {
       if (value.allocator.registry !== runtime) {
         throw new InvalidAllocationError(`Cannot ${verb} the ${value}: it belongs to another manager. Use that one.`);
       }
-    } else if (isTypedArray(value)) {
+    } else if (ArrayBuffer.isView(value) || isArrayBuffer(value)) {
+      const view = ArrayBuffer.isView(value) ? value : new DataView(value);
       // A detached array has length 0, and would otherwise pass for an empty one.
-      if (value.length === 0) new Uint8Array(value.buffer, 0, 0);
-      whole = runtime.spanOf(value);
-      owner = allocationOf(value) ?? runtime.find(whole);
+      if (view.byteLength === 0) new Uint8Array(view.buffer, 0, 0);
+      whole = runtime.spanOf(view);
+      owner = allocationOf(view) ?? runtime.find(whole);
+      if (!owner && whole.bytes > 0 && runtime.owns(view.buffer)) {
+        throw new InvalidAllocationError(
+          `Cannot ${verb} ${describeValue(value)} that lies in the manager's memory and within no live allocation: ` +
+            'its allocation was freed, or it reaches past the end. Use a view of a live one.',
+        );
+      }
+    } else if (isGpuBuffer(value)) {
+      whole = { memory: runtime.gpu.require().wrap(value), offset: 0, bytes: value.size };
+      owner = runtime.find(whole);
+      if (!owner) {
+        throw new TypeError(
+          `Cannot ${verb} a GPUBuffer that is not one allocation. Pass your own to rm.register first.`,
+        );
+      }
+      whole = owner;
     } else throw new TypeError(`Cannot ${verb} ${describeValue(value)}. Pass an Allocation or a typed array.`);
     owner?.usable(verb);
     const start = checkCount(offset ?? 0, offsetName);

@@ -1,6 +1,6 @@
 // What one manager's allocators have in common: their names, their events and the last refusal.
 
-import { MemferryError, OutOfMemoryError } from '../resources/errors.ts';
+import { DeviceLostError, MemferryError, OutOfMemoryError } from '../resources/errors.ts';
 import { Events } from '../resources/events.ts';
 import { describeValue, exactBytes, formatBytes } from '../resources/format.ts';
 import type { SpaceName } from '../resources/memory.ts';
@@ -65,6 +65,8 @@ export class Registry {
   refusal: Refusal | undefined;
   nextId = 1;
   disposed = false;
+  /** The allocation that `undo` is freeing, and the ranges that its strategies passed on from their parents. */
+  readonly #undone = new Set<object>();
 
   /** Whether anyone is told of each allocation. */
   get watched(): boolean {
@@ -73,6 +75,28 @@ export class Registry {
 
   assertOpen(): void {
     if (this.disposed) throw new MemferryError('DISPOSED', 'The manager has been disposed of. Make a new one.');
+  }
+
+  /** Frees the allocation of a call that has failed, and takes it out of the statistics. */
+  undo(allocation: Allocation): void {
+    for (let range: object | undefined = allocation; range; range = (range as Allocation).range)
+      this.#undone.add(range);
+    try {
+      allocation.allocator.end(allocation, 'was already freed');
+    } finally {
+      this.#undone.clear();
+    }
+  }
+
+  /** Whether `undo` is freeing it. */
+  isUndone(allocation: Allocation): boolean {
+    return this.#undone.size > 0 && this.#undone.has(allocation);
+  }
+
+  /** Whether an allocation that is being freed was never of use: its call failed, or the GPU refused its memory. */
+  neverWas(allocation: Allocation): boolean {
+    const { failure } = allocation.memory;
+    return this.isUndone(allocation) || (failure !== undefined && !(failure instanceof DeviceLostError));
   }
 
   /** Tells observers and listeners of a new allocation. */

@@ -84,6 +84,7 @@ export class Runtime extends Registry {
   readonly registered: Registered = new Registered(this);
   /** Oldest first. */
   readonly parts = new Map<PartClass<object>, Part>();
+  readonly #host = new HostSpace();
   #file: { dispose(): void } | undefined;
   #disposing: Promise<void> | undefined;
 
@@ -103,7 +104,7 @@ export class Runtime extends Registry {
       // After the other listeners, so that users see a manager that has dealt with the loss.
       queueMicrotask(() => this.events.emit('deviceLost', event));
     });
-    for (const space of [new HostSpace(), this.shared, this.gpu]) this.#addResource(space);
+    for (const space of [this.#host, this.shared, this.gpu]) this.#addResource(space);
   }
 
   get fileEnabled(): boolean {
@@ -167,6 +168,11 @@ export class Runtime extends Registry {
       offset: byteOffset,
       bytes: byteLength,
     };
+  }
+
+  /** Whether a buffer is one that this manager's allocators cut their ranges from. */
+  owns(buffer: ArrayBufferLike): boolean {
+    return this.#host.owns(buffer) || this.shared.owns(buffer);
   }
 
   /** The user's live allocation that holds all of `span`. */

@@ -3,6 +3,7 @@
 import { checkCount } from '../resources/checks.ts';
 import { BASE_USAGE } from '../resources/gpu/flags.ts';
 import type { SpaceName } from '../resources/memory.ts';
+import type { AllocatorStats } from './statistics.ts';
 
 /** Some bytes of one buffer, in any space. */
 export interface MemoryRange {
@@ -34,6 +35,8 @@ export interface StrategyParent {
   readonly padding?: number;
   /** @internal Tells traces what a user's `coalesce` function said, which a replay cannot ask it. */
   coalescing?(): void;
+  /** @internal Of the heap's own allocator, for a user's `coalesce` function. */
+  statistics?(): AllocatorStats;
 }
 
 /** The memory that a heap holds and has not handed out. */

@@ -8,6 +8,7 @@ import type { SpaceName, Span } from '../resources/memory.ts';
 import type { Allocation } from './allocation.ts';
 import type { Allocator } from './allocator.ts';
 import { guard, paddingOf } from './guarded.ts';
+import type { AllocatorStats } from './statistics.ts';
 import type { Heap, MemoryRange, StrategyParent } from './strategy.ts';
 
 const hasFailed = (range: MemoryRange): boolean => (range as Span).memory.failure !== undefined;
@@ -97,6 +98,10 @@ export class Tenancy implements StrategyParent {
 
   coalescing(): void {
     this.allocator.registry.called(this.allocator, 'heuristic');
+  }
+
+  statistics(): AllocatorStats {
+    return this.allocator.stats();
   }
 
   /** Returns a dead allocation's range to the heap. */

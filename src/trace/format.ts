@@ -69,7 +69,7 @@ export type Entry =
   | SpaceRecord
   | AllocatorRecord
   | AllocateRecord
-  | { readonly type: 'free'; readonly id: number; readonly pinned?: boolean }
+  | { readonly type: 'free'; readonly id: number; readonly pinned?: boolean; readonly undone?: boolean }
   | { readonly type: 'unpin'; readonly id: number }
   | { readonly type: 'resize'; readonly id: number; readonly bytes: number; readonly newId?: number }
   | { readonly type: 'refuse'; readonly allocator: number; readonly bytes: number; readonly alignment: number }

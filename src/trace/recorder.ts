@@ -102,9 +102,11 @@ export class Recorder implements AllocatorObserver {
     if (this.#full && !holder && !existing) this.end('full');
   }
 
-  freed({ id, pins, allocator }: Allocation): void {
+  freed(allocation: Allocation): void {
+    const { id, pins, allocator } = allocation;
+    const undone = this.#runtime.isUndone(allocation) || undefined;
     if (pins > 0) this.#pinned.add(id);
-    if (this.#numbers.has(allocator)) this.#write({ type: 'free', id, pinned: pins > 0 || undefined });
+    if (this.#numbers.has(allocator)) this.#write({ type: 'free', id, pinned: pins > 0 || undefined, undone });
   }
 
   unpinned({ id, allocator }: Allocation): void {

@@ -145,7 +145,8 @@ export class Rig {
         // A reset or destroy has freed it already.
         if (!handle?.live) return;
         if (record.pinned) handle.pin();
-        handle.free();
+        if (record.undone) this.#registry.undo(handle);
+        else handle.free();
         return;
       }
       case 'unpin': {

@@ -1,8 +1,11 @@
-import { mkdtempSync, readdirSync, rmSync, statfsSync, truncateSync, writeFileSync } from 'node:fs';
+import fs, { mkdtempSync, readdirSync, rmSync, statfsSync, truncateSync, writeFileSync } from 'node:fs';
+import { syncBuiltinESMExports } from 'node:module';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { BackendUnavailableError, OutOfMemoryError } from '../../src/memory.ts';
+import { readTrace } from '../../src/trace/reader.ts';
+import { replay } from '../../src/trace/replay.ts';
 import { runInProcess } from '../support/child.ts';
 import { bytesOf, GiB, pattern, testManager } from '../support/memory.ts';
 
@@ -78,6 +81,33 @@ test('a refusal from the system is an OutOfMemoryError', () => {
     try { rm.getAllocator('file').allocate(2 ** 20); } catch (error) { console.log(error.name); }
     console.log(rm.getAllocator('file').stats().totalAllocations);`;
   expect(runInProcess(body, { prefix: 'ulimit -f 16;' }).stdout).toBe('OutOfMemoryError\n0\n');
+});
+
+test('a disk that fills at the write is an OutOfMemoryError, and costs no data and no counter', async () => {
+  const { rm, files } = await setUp();
+  const trace = rm.startTrace();
+  const share = rm.makeAllocator('share', 'file');
+  const [inMemory, onDisk] = [rm.getAllocator('host').allocate(100), share.allocate(100)];
+  for (const block of [inMemory, onDisk]) await rm.copy(block, pattern(100));
+  const before = rm.snapshot();
+  const full = vi.spyOn(fs, 'writeSync').mockImplementation(() => {
+    throw Object.assign(new Error('no space left on device'), { code: 'ENOSPC' });
+  });
+  syncBuiltinESMExports();
+  try {
+    await expect(rm.copy(onDisk, inMemory)).rejects.toThrow(/disk is full/);
+    await expect(rm.fill(onDisk, 1)).rejects.toThrow(OutOfMemoryError);
+    await expect(rm.move(inMemory, share)).rejects.toThrow(OutOfMemoryError);
+    await expect(rm.reallocate(onDisk, 200)).rejects.toThrow(OutOfMemoryError);
+    expect(() => share.allocate(10, { zero: true })).toThrow(OutOfMemoryError);
+  } finally {
+    full.mockRestore();
+    syncBuiltinESMExports();
+  }
+  expect([rm.snapshot(), files().length]).toEqual([before, 1]);
+  expect([await bytesOf(rm, inMemory), await bytesOf(rm, onDisk)]).toEqual([pattern(100), pattern(100)]);
+  const replayed = replay(readTrace([new TextEncoder().encode(trace.stop())]));
+  expect(replayed.flatMap(({ differences }) => differences)).toEqual([]);
 });
 
 test('a file that something else cut short is reported, not read as zeros', async () => {

@@ -205,6 +205,20 @@ test('an out-of-memory from the device surfaces, and the pool recovers', async (
   expect(pool.stats().largestFreeBlock).toBe(0);
   bad.free();
   expect(rm.getAllocator('gpu').stats().actualSize).toBe(KiB);
+  for (const allocator of [pool, rm.getAllocator('gpu')]) {
+    expect(allocator.stats()).toMatchObject({ highWatermark: KiB, totalAllocations: 1 });
+  }
+});
+
+test('refused allocations leave the peak, and those made meanwhile stay in it', async () => {
+  const rm = await starvedManager(KiB);
+  const gpu = rm.getAllocator('gpu');
+  const [first, , second] = [KiB, 100, KiB].map((bytes) => gpu.allocate(bytes));
+  gpu.allocate(40).free();
+  await Promise.allSettled([first.ready, second.ready]);
+  first.free();
+  second.free();
+  expect(gpu.stats()).toMatchObject({ currentSize: 100, highWatermark: 140, totalAllocations: 2 });
 });
 
 test('a move that the device refuses loses nothing', async () => {
@@ -213,7 +227,7 @@ test('a move that the device refuses loses nothing', async () => {
   block.view(Uint8Array).set(pattern(KiB));
   await expect(rm.move(block, 'gpu')).rejects.toThrow(OutOfMemoryError);
   expect([block.view(Uint8Array), rm.snapshot().transfers]).toEqual([pattern(KiB), []]);
-  expect(rm.getAllocator('gpu').stats()).toMatchObject({ currentSize: 0, actualSize: 0 });
+  expect(rm.getAllocator('gpu').stats()).toMatchObject({ actualSize: 0, highWatermark: 0, totalAllocations: 0 });
 });
 
 test('a lost device rejects pending work, kills its allocations, and is replaced', async () => {

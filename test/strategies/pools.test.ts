@@ -62,7 +62,10 @@ describe('dynamicPool', () => {
       (state: { releasableSize: number; blocks: number }) => state.releasableSize === 3 * KiB && state.blocks === 4,
       2,
     ],
-    ['false', false as const, 4],
+    ['a function of the statistics', (state: { currentSize: number }) => state.currentSize === KiB, 2],
+    ['a fraction of a percent', { percentReleasable: 74.5 }, 2],
+    ['true, while a block is in use', true, 4],
+    ['false', false, 4],
   ])('heuristic: %s', (_name, coalesce, blocksAfter) => {
     const { parent, pool } = setUp(dynamicPool({ firstBlockBytes: KiB, nextBlockBytes: KiB, coalesce }));
     const blocks = Array.from({ length: 4 }, () => pool.allocate(KiB));
@@ -117,6 +120,7 @@ describe('dynamicPool', () => {
       [2000, 64 * KiB],
       [1000, MiB],
       [20_000, 4 * KiB],
+      [1000, 4 * KiB],
     ]) {
       const { pool } = setUp(dynamicPool());
       const next = random(count);
@@ -172,6 +176,49 @@ describe.each([
       expect(parent.stats()).toEqual(settled);
     }
   });
+});
+
+test.each([dynamicPool({ coalesce: false }), mixedPool({ coalesce: false })])(
+  '$name gives each round of a workload the places that the first had',
+  (strategy) => {
+    for (let seed = 1; seed <= 20; seed++) {
+      const { pool } = setUp(strategy);
+      const round = () => {
+        const next = random(seed);
+        const live = [pool.allocate(1)];
+        const offsets = Array.from({ length: 200 }, () => {
+          if (live.length > 1 && next() < 0.4) live.splice(1 + Math.floor(next() * (live.length - 1)), 1)[0].free();
+          return live[live.push(pool.allocate(2 + Math.floor(100_001 ** next()))) - 1].offset;
+        });
+        for (const block of live) block.free();
+        return offsets;
+      };
+      const first = round();
+      expect([round(), round()]).toEqual([first, first]);
+    }
+  },
+);
+
+test('blocks that are set aside between rounds still count as free, and serve any request', () => {
+  const { parent, pool } = setUp(dynamicPool({ firstBlockBytes: KiB, nextBlockBytes: KiB }));
+  for (const block of [KiB, KiB, 8 * KiB].map((bytes) => pool.allocate(bytes))) block.free();
+  pool.allocate(16);
+  expect(pool.stats()).toMatchObject({ largestFreeBlock: 8 * KiB, releasableSize: 9 * KiB });
+  pool.allocate(8 * KiB);
+  expect(parent.stats().totalAllocations).toBe(3);
+  pool.release();
+  expect(pool.stats().actualSize).toBe(9 * KiB);
+});
+
+test("under a limit, mixedPool's classes give up the room that they have not used", () => {
+  const { rm, pool: limit } = setUp(sizeLimit({ bytes: 8 * KiB }));
+  const pool = rm.makeAllocator('top', limit, mixedPool());
+  const blocks = [16, 32, 64, 128, 256, 512, 16, 32, 4 * KiB].map((bytes) => pool.allocate(bytes));
+  blocks.sort((a, b) => a.offset - b.offset);
+  expect(blocks.filter((block, i) => block.offset + block.bytes > blocks[i + 1]?.offset)).toEqual([]);
+  pool.reset();
+  pool.release();
+  expect(pool.stats()).toMatchObject({ actualSize: 0, largestFreeBlock: 0, fragmentation: 0 });
 });
 
 test.each([
