@@ -45,13 +45,15 @@ export class Widths {
       const wholePower = op === 'pow' && !this.#outline.has(source, INEXACT);
       if (!keepsWhole(op) && !isRounding(op) && op !== 'div' && op !== 'sign' && !wholePower) return 'f32';
       // A remainder turns on its operands' last bits, whatever it is used for.
-      if (op === 'rem' && args.every((arg) => this.isInteger(arg)) && !this.#assume.someFraction(args)) return 'f64';
+      if (op === 'rem') {
+        if (this.#isAmongIntegers(source)) return 'f64';
+        if (args.every((arg) => this.isInteger(arg)) && !this.#assume.someFraction(args)) return 'f64';
+      }
     }
     if (this.#demand.has(source, INDEX) && !this.#outline.has(source, INEXACT)) return 'f64';
     if (this.isInteger(source) && !this.#assume.someFraction([source])) return 'f64';
     if (!this.#demand.has(source, DISCRETE)) return 'f32';
-    // What integers make among themselves, quotients included.
-    if (this.#outline.has(source, FRACTION | RATIO) && !this.#outline.has(source, INEXACT | DECIMAL)) return 'f64';
+    if (this.#isAmongIntegers(source)) return 'f64';
     if (this.#demand.isIntegerDivision(source)) return 'f64';
     return !single && operands.some(isComputedDouble) ? 'f64' : 'f32';
   }
@@ -60,6 +62,11 @@ export class Widths {
   flipsFor(variable: Variable, value: Expr): boolean {
     if (this.#target.gpu) return isComputedDouble(value) && this.#demand.has(variable, DISCRETE);
     return value.type === 'f32' && this.#mayBeSingle(variable);
+  }
+
+  /** Whether the value is a quotient or power that integers make among themselves, or comes from one. */
+  #isAmongIntegers(expr: Expr): boolean {
+    return this.#outline.has(expr, FRACTION | RATIO) && !this.#outline.has(expr, INEXACT | DECIMAL);
   }
 
   #mayBeSingle(node: Expr | Variable): boolean {

@@ -24,7 +24,7 @@ describe('where WGSL differs from JavaScript', () => {
     await sameForall(7, { a, d: Int32Array.of(2, 3, -4, 3, 7, 2, 0), y: new Float32Array(28) }, (i, { a, d, y }) => {
       y[4 * i] = a[i] % 2;
       y[4 * i + 1] = a[i] % d[i];
-      y[4 * i + 2] = (a[i] * 1001) % 10;
+      y[4 * i + 2] = (a[i] * 1001) % (a.length / 2);
       y[4 * i + 3] = 1 / ((i - 4) % 2);
     });
   });
