@@ -364,7 +364,10 @@ export class Allocator {
     this.#totalAllocations += allocations;
     const size = this.#currentSize + bytes;
     this.#currentSize = size;
-    if (size <= this.#highWatermark) return;
+    if (size > this.#highWatermark) this.#rise(size);
+  }
+
+  #rise(size: number): void {
     this.#rises.add(this.registry.nextId, this.#highWatermark);
     this.#highWatermark = size;
   }

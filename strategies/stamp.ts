@@ -1,15 +1,9 @@
 // The link from a typed array back to the allocation that made it: a private field on the plain array, which is
 // invisible to its user and several times faster than a WeakMap.
 
+import { Itself } from '../resources/itself.ts';
 import type { TypedArray } from '../resources/memory.ts';
 import type { Allocation } from './allocation.ts';
-
-class Itself {
-  constructor(object: object) {
-    // biome-ignore lint/correctness/noConstructorReturn: this makes a subclass's private fields land on `object`.
-    return object;
-  }
-}
 
 /** `new Stamp(array, allocation)` marks a new array. */
 export class Stamp extends Itself {
