@@ -29,7 +29,8 @@ export function describeValue(value: unknown): string {
   if (typeof value === 'bigint') return `${value}n`;
   if (typeof value === 'function') return `the function ${value.name || '(anonymous)'}`;
   if (typeof value !== 'object' || value === null) return String(value);
-  const kind = value.constructor?.name ?? 'Object';
+  // Bundlers put an underscore before the name of a class that refers to itself.
+  const kind = (value.constructor?.name ?? 'Object').replace(/^_/, '');
   return `${/^[AEIO]/.test(kind) ? 'an' : 'a'} ${kind}`;
 }
 
