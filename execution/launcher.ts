@@ -111,7 +111,10 @@ export class Launcher implements Part {
     settings: Settings,
   ): unknown[] | Promise<unknown[]> {
     const reduced = this.#replays.run(replays, loops, backend, settings);
-    return reduced instanceof Promise ? this.#seeOut(reduced, loops, backend, settings) : resultsOf(loops, reduced);
+    if (reduced instanceof Promise) return this.#seeOut(reduced, loops, backend, settings);
+    const results = resultsOf(loops, reduced);
+    const breath = backend === 'threads' ? this.engines.threads.breath() : undefined;
+    return breath === undefined ? results : giveAfter(breath, results);
   }
 
   /** A replay that has not finished at once takes its place in the order, and holds its arrays, like any other launch. */
@@ -166,6 +169,10 @@ function resultsOf(loops: readonly Loop[], reduced: Reductions, pieces?: readonl
 
 function resultsAfter({ loops, pieces }: Work, running: Promise<Reductions>): Promise<unknown[]> {
   return running.then((reduced) => resultsOf(loops, reduced, pieces));
+}
+
+function giveAfter<T>(wait: Promise<void>, value: T): Promise<T> {
+  return wait.then(() => value);
 }
 
 function checkManager({ operands, resolved }: Loop, runtime: Runtime): void {

@@ -145,3 +145,16 @@ test('small fused loops of one body share their GPU dispatches', async () => {
   expect(dispatches).toBe(1);
   expect((await y.read()).slice(253, 257)).toEqual(Float32Array.of(25, 25, 255, 256));
 });
+
+test.each([
+  ['managed', () => wrap(floats(8))],
+  ['plain', () => floats(8)],
+])('the event loop gets turns during a chain of tiny threads launches on a %s array', async (_, make) => {
+  const x = make();
+  const sum = () => reduce(on('threads'), 8, { x }, 'sum', (i, { x }) => x[i]);
+  for (let k = 0; k < TIMES; k++) await sum();
+  let fired = false;
+  setTimeout(() => (fired = true), 1);
+  for (let k = 0; k < 200_000 && !fired; k++) await sum();
+  expect(fired).toBe(true);
+});

@@ -39,7 +39,7 @@ export class ThreadsBackend implements Backend {
         for (const dispatch of phase) jobs.push(this.#jobs.open(dispatch));
         tasks.push(phases.length === 1 ? jobs : jobs.slice(first));
       }
-      progress = this.runJobs(tasks, options);
+      progress = this.runJobs(tasks, options) ?? this.breath();
     } catch (error) {
       abandon(jobs, error);
     }
@@ -52,6 +52,11 @@ export class ThreadsBackend implements Backend {
     for (const phase of phases)
       for (const job of phase) if (!job.costIsBounded) likeness = fingerprint(job.scalars, likeness);
     return this.#foreman.run(phases, this.#threads(options), options, likeness);
+  }
+
+  /** What to wait for after `runJobs` has finished at once, if the event loop is due a turn. */
+  breath(): Promise<void> | undefined {
+    return this.#foreman.breath();
   }
 
   /**

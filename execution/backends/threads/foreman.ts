@@ -39,6 +39,8 @@ export class Foreman {
   #crew: Crew | undefined;
   /** When the event loop is last known to have had a turn. */
   #breathed = performance.now();
+  /** When the last launch began that finished without waiting. */
+  #started = 0;
   #disposed = false;
 
   constructor(workshop: Workshop) {
@@ -56,6 +58,17 @@ export class Foreman {
     }
     const progress = this.#start(phases, threads, options, likeness);
     return progress && this.#turns.hold(progress);
+  }
+
+  /**
+   * A turn of the event loop, if one is due, for a launch that finished at once to wait for. Awaiting such a launch only
+   * runs microtasks, so a long chain of them would starve the loop.
+   */
+  breath(): Progress {
+    if (this.#started - this.#breathed <= SLICE_MS) return undefined;
+    return nextTurn().then(() => {
+      this.#breathed = performance.now();
+    });
   }
 
   /** Runs a script on workers alone, since nothing bounds its time. */
@@ -100,18 +113,13 @@ export class Foreman {
         : this.#share(phases, seatsFor(phases, threads, guessed), !guessed && !long, options, start);
     if (progress !== undefined) return unbounded ? progress.then(() => this.#note(phases, likeness, start)) : progress;
     if (unbounded) this.#note(phases, likeness, start);
-    return start - this.#breathed > SLICE_MS ? this.#breathe() : undefined;
+    this.#started = start;
+    return undefined;
   }
 
   #note(phases: Phases, likeness: number, start: number): void {
     const elapsed = performance.now() - start;
     for (const task of phases.flat()) if (!task.costIsBounded) this.#record.note(task, likeness, elapsed);
-  }
-
-  /** Awaiting a finished launch only runs microtasks, so a long chain of them would starve the event loop. */
-  async #breathe(): Promise<void> {
-    await nextTurn();
-    this.#breathed = performance.now();
   }
 
   #runAlone(phases: Phases): undefined {

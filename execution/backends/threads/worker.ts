@@ -24,14 +24,14 @@ import { Hand } from './hand.ts';
 import { type Mail, type Report, type Request, SCRIPT_CODE } from './messages.ts';
 
 /** Long enough to bridge the gap between awaited launches, since waking a sleeper costs more than a short launch. */
-const SPIN_MS = 0.25;
+const SPIN_MS = 1;
 /**
  * When spins keep ending with no call, launches are far apart, or the caller is waiting for this very core. After a
  * few such misses spins are short, but for an occasional long one that notices when that has changed.
  */
 const SHORT_SPIN_MS = 0.01;
 const MISSES_TOLERATED = 3;
-const MISSES_PER_LONG_SPIN = 32;
+const MISSES_PER_LONG_SPIN = 16;
 const SPINS_PER_CLOCK_READ = 64;
 /** A worker that has slept this long ends its lease, which lets the process exit. */
 const IDLE_MS = 50;

@@ -157,14 +157,6 @@ describe('the event loop', () => {
     expect(task.runs()).toEqual([1]);
   });
 
-  test('gets turns during a chain of awaited tiny launches', async () => {
-    const task = bench.task(1, { blockCost: 1 });
-    let fired = false;
-    setTimeout(() => (fired = true), 1);
-    for (let n = 0; n < 1e6 && !fired; n++) await bench.foreman.run([[task]], 2, {});
-    expect(fired).toBe(true);
-  });
-
   test('the caller joins an unbounded launch only while launches like it have been quick', async () => {
     const task = bench.task(4, { costIsBounded: false, blockCost: 1 });
     for (let n = 0; n < 10_000 && bench.calls.length === 0; n++) await bench.foreman.run([[task]], 2, {}, 7);
