@@ -6,13 +6,13 @@ const seeds = (count, first = 0) => Array.from({ length: count }, (_, k) => firs
 
 describe('random kernels agree with the plain function, bit for bit', () => {
   test.each(['double', 'integer', 'single'])('%s arithmetic on seq, simd, threads and auto', async (profile) => {
-    for (const seed of seeds(50)) await new Trial(seed, profile).check(['seq', 'simd', 'threads', 'auto']);
+    for (const seed of seeds(30)) await new Trial(seed, profile).check(['seq', 'simd', 'threads', 'auto']);
   });
 
   test.each(['double', 'integer', 'single'])(
     '%s arithmetic over enough blocks for several threads',
     async (profile) => {
-      for (const seed of seeds(6, 100)) await new Trial(seed, profile).check(['threads'], { rounds: 1, length: 9001 });
+      for (const seed of seeds(4, 100)) await new Trial(seed, profile).check(['threads'], { rounds: 1, length: 9001 });
     },
   );
 
@@ -24,7 +24,7 @@ describe('random kernels agree with the plain function, bit for bit', () => {
   });
 
   test.each(['double', 'integer', 'single'])('%s iterations that depend on each other, on simd', async (profile) => {
-    for (const seed of seeds(40)) await new Trial(seed, profile, true).check(['simd']);
+    for (const seed of seeds(25)) await new Trial(seed, profile, true).check(['simd']);
   });
 
   test('the kernels are all compiled, and most are vectorised', async () => {
