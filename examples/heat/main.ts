@@ -21,6 +21,7 @@ const USAGE = `Usage: npm run heat -- [options]
 
 Results are published for ${PUBLISHED.map(({ n, steps }) => `size ${n} with ${steps} steps`).join(', ')}.
 Any other run is checked against plain. The CPU works in f64 and must match within 1e-8, and the GPU in f32 within 1e-5.
+Times include compiling the kernels and starting the workers or the device. npm run bench measures them warm.
 The exit code is 1 if a result does not match, or if a policy that was asked for cannot run.`;
 
 type Name = PolicyName | 'plain';
