@@ -75,7 +75,7 @@ export class Replays {
       let replay = this.#find(loop, domain, settings.exact);
       if (replay === undefined && this.#seen.has(plan)) {
         const { program, scalars, lengths } = loop.resolved;
-        if (this.#count >= MOST_REPLAYS) this.dispose();
+        if (this.#count >= MOST_REPLAYS) this.#dropIdle();
         const known = this.#byProgram.get(program) ?? [];
         if (known.length >= MOST_PER_PROGRAM) continue;
         const job = this.#jobs.open({
@@ -148,7 +148,7 @@ export class Replays {
   }
 
   /** Drops every replay that no worker is reading. */
-  dispose(): void {
+  #dropIdle(): void {
     for (const [program, replays] of this.#byProgram) {
       if (replays.some(({ busy }) => busy)) continue;
       for (const { job } of replays) job.close();

@@ -1,6 +1,7 @@
 // `exp`, `log`, `sin` and `cos` on whole vectors: reduce the argument exactly, then sum a Taylor series
 // that is long enough for the type. The tests hold each to 2 ULP of `Math`'s own.
 
+import { factorial } from '../factorial.ts';
 import { type Instruction, i32, onLane, op, set, when } from './instructions.ts';
 import { type Gang, shapeOf } from './lanes.ts';
 
@@ -31,10 +32,6 @@ const FORMATS = {
 /** π / 2 in three parts of 33 bits and a rest, so that each of the three times a count below 2²⁰ is exact. */
 const HALF_PI = [1.5707963267341256, 6.077100506303966e-11, 2.0222662487111665e-21, 8.4784276603689e-32];
 const LARGEST_REDUCIBLE = 2 ** 20;
-
-function factorial(n: number): number {
-  return n < 2 ? 1 : n * factorial(n - 1);
-}
 
 /** Arithmetic on single vectors of one float type, in which a number stands for a constant. */
 class Arithmetic {

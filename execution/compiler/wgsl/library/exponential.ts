@@ -3,7 +3,8 @@
 // WGSL bounds only the absolute error of `log` near 1, lets that of `exp` grow with its argument, and
 // leaves `pow` undefined for a negative base. These keep a small relative error everywhere.
 
-import { factorial, float, reduced, series } from './series.ts';
+import { factorial } from '../../factorial.ts';
+import { float, reduced, series } from './series.ts';
 
 /** The source of each function. */
 export const exponentialFunctions = (): string[] => [

@@ -12,11 +12,6 @@ export function series(x: string, terms: number, coefficient: (k: number) => num
   return sum;
 }
 
-/** n! */
-export function factorial(n: number): number {
-  return n < 2 ? 1 : n * factorial(n - 1);
-}
-
 /**
  * `x − k × constant` with almost no rounding, for a constant near 1 and a whole `k` below 2⁹.
  * The constant is cut into `pieces`, all but the last so short that their products with `k` are exact.

@@ -1,6 +1,7 @@
 // Circular functions on `f32`. WGSL's own promise about three digits, and nothing outside ±π.
 
-import { factorial, float, reduced, series } from './series.ts';
+import { factorial } from '../../factorial.ts';
+import { float, reduced, series } from './series.ts';
 
 /** The source of each function. */
 export const trigonometricFunctions = (): string[] => [
