@@ -18,11 +18,17 @@ const OUTPUT = /^(chunk-\w{8}\.js|(index|typescript-5)\.d\.c?ts)$/;
  * side effects. The second copy of the index leaves the index itself with nothing but exports.
  */
 const LAYERS = Object.fromEntries(
-  [...readFileSync('src/index.ts', 'utf8').matchAll(/^export (?!type )[^;]* from '(.*)';/gm)]
-    .map(([, path]) => posix.join('src', path))
-    .concat('src/index.ts')
-    .map((path, at) => [`layer-${at}`, path]),
+  [...new Set([...sourcesOf('src/index.ts'), ...sourcesOf('src/memory.ts'), 'src/index.ts'])].map((path, at) => [
+    `layer-${at}`,
+    path,
+  ]),
 );
+
+/** The modules whose values a list of exports passes on. */
+function sourcesOf(list: string): string[] {
+  const exports = readFileSync(list, 'utf8').matchAll(/^export (?!type )[^;]* from '(.*)';/gm);
+  return [...exports].map(([, path]) => posix.join('src', path));
+}
 
 const PLUGIN = { index: 'src/plugin/index.node.ts', register: 'src/plugin/register.node.ts' };
 /** Node and webpack load these by their paths, as ES modules. */

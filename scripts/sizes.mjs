@@ -7,7 +7,8 @@ import { build } from 'esbuild';
 /** What each measured program exports from the package. */
 export const IMPORTS = {
   range: '{ range }',
-  allocators: '{ ResourceManager, dynamicPool }',
+  allocators: '{ AllocatorManager, dynamicPool }',
+  'memory service': '{ ResourceManager, dynamicPool }',
   'managed arrays': '{ ResourceManager, dynamicPool, managed, view }',
   everything: '*',
 };

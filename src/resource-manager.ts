@@ -1,40 +1,35 @@
-// The public face of a Runtime: allocators, copies, introspection and events.
+// The public face of a Runtime: what it adds to the allocators is the GPU, files, copies and introspection.
 
 import { enableNative } from '#platform/execution/backends/native/enable';
 import { applyEnvironment } from '#platform/src/diagnostics/environment';
 import type { NativeOptions } from '../execution/backends/native/options.ts';
 import { checkLabel, checkOptions } from '../resources/checks.ts';
-import type { ManagerEvents } from '../resources/events.ts';
 import { describeValue } from '../resources/format.ts';
 import type { GpuOptions } from '../resources/gpu/context.ts';
 import type { TypedArray } from '../resources/memory.ts';
 import { isArrayBuffer } from '../resources/realm.ts';
 import type { Allocation } from '../strategies/allocator/allocation.ts';
 import type { Allocator } from '../strategies/allocator/allocator.ts';
-import { allocationOf } from '../strategies/allocator/owners.ts';
-import type { Strategy } from '../strategies/heaps/strategy.ts';
 import type { Bytes, CopyOptions, FillOptions } from '../strategies/runtime/operations.ts';
 import { isGpuBuffer } from '../strategies/runtime/registered.ts';
 import { type ManagerOptions, Runtime } from '../strategies/runtime/runtime.ts';
+import { AllocatorManager } from './allocator-manager.ts';
 import { DebugMode } from './diagnostics/debug-mode.ts';
 import { type Checkpoint, checkpoint } from './diagnostics/live.ts';
 import { writeReport } from './report.ts';
 import { type Snapshot, takeSnapshot } from './snapshot.ts';
 import { mark, startTrace, type Trace, type TraceOptions } from './trace/trace.ts';
 
-/** `Symbol.asyncDispose`, or the key that compilers use for `await using` where the engine has none. */
-const ASYNC_DISPOSE: typeof Symbol.asyncDispose =
-  Symbol.asyncDispose ?? /* @__PURE__ */ (Symbol.for('Symbol.asyncDispose') as never);
-
 let defaultManager: ResourceManager | undefined;
 
 /** Owns memory in every space, with the allocators over it and the GPU device and threads that work on it. */
-export class ResourceManager {
+export class ResourceManager extends AllocatorManager {
   readonly #runtime: Runtime;
 
   /** A manager of its own, apart from the default. Nothing is started until it is used. */
   constructor(options?: ManagerOptions) {
     const runtime = new Runtime(options);
+    super(undefined, runtime);
     this.#runtime = runtime;
     if (runtime.options.debug) runtime.debugging = new DebugMode(runtime);
     applyEnvironment(runtime);
@@ -84,21 +79,6 @@ export class ResourceManager {
     await enableNative(this.#open(), options);
   }
 
-  /** Stacks a new allocator on `parent`. With no strategy it is a share of the parent, with statistics of its own. */
-  makeAllocator(name: string, parent: string | Allocator, strategy?: Strategy): Allocator {
-    return this.#runtime.makeAllocator(name, parent, strategy).face;
-  }
-
-  /** The allocator of that name. `'host'`, `'shared'`, `'gpu'` and `'file'` are the raw resources. */
-  getAllocator(name: string): Allocator {
-    return this.#runtime.allocator(name).face;
-  }
-
-  /** Whether an allocator has that name: for packages that share a pool, and whichever comes first makes it. */
-  hasAllocator(name: string): boolean {
-    return this.#runtime.allocators.has(name);
-  }
-
   /** Makes your own buffer known, for `findAllocation`, reports and copies. `free()` only forgets it. */
   register(buffer: ArrayBufferLike | GPUBuffer, options: { readonly label?: string } = {}): Allocation {
     checkOptions(options, 'register', ['label']);
@@ -106,14 +86,11 @@ export class ResourceManager {
   }
 
   /** The live allocation that holds all of an array, buffer or binding, or undefined. */
-  findAllocation(target: ArrayBufferView | ArrayBufferLike | GPUBuffer | GPUBufferBinding): Allocation | undefined {
+  override findAllocation(
+    target: ArrayBufferView | ArrayBufferLike | GPUBuffer | GPUBufferBinding,
+  ): Allocation | undefined {
     const runtime = this.#runtime;
-    if (ArrayBuffer.isView(target)) {
-      const maker = allocationOf(target);
-      if (!maker) return runtime.findView(target);
-      return maker.live && maker.core.registry === runtime ? maker : undefined;
-    }
-    if (isArrayBuffer(target)) return runtime.findView(new DataView(target));
+    if (ArrayBuffer.isView(target) || isArrayBuffer(target)) return super.findAllocation(target);
     const {
       buffer,
       offset = 0,
@@ -177,27 +154,10 @@ export class ResourceManager {
     mark(this.#runtime.observers, label);
   }
 
-  /** Adds a listener. It is called synchronously, and what it throws becomes a `warning`. */
-  on<K extends keyof ManagerEvents>(name: K, listener: (event: ManagerEvents[K]) => void): this {
-    this.#runtime.events.on(name, listener);
-    return this;
-  }
-
-  /** Removes a listener. */
-  off<K extends keyof ManagerEvents>(name: K, listener: (event: ManagerEvents[K]) => void): this {
-    this.#runtime.events.off(name, listener);
-    return this;
-  }
-
   /** Finishes pending work, emits `leak` for each live allocation, and frees all memory, threads and files. */
-  dispose(): Promise<void> {
+  override dispose(): Promise<void> {
     if (defaultManager === this) defaultManager = undefined;
-    return this.#runtime.dispose();
-  }
-
-  /** Disposes of it at the end of an `await using` block. */
-  [ASYNC_DISPOSE](): Promise<void> {
-    return this.dispose();
+    return super.dispose();
   }
 
   /** @internal For `console.log` in Node. */

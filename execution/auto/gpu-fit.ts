@@ -43,6 +43,6 @@ export function fitToGpu(launcher: Launcher, settings: Settings, loops: readonly
   );
   const fits =
     sizes.every((bytes) => bytes <= session.limits.maxStorageBufferBindingSize) &&
-    sizes.reduce((total, bytes) => total + bytes, 0) <= (runtime.options.budgets.gpu ?? Infinity);
+    sizes.reduce((total, bytes) => total + bytes, 0) <= (runtime.budgets.gpu ?? Infinity);
   return fits ? prepared : 'the arrays do not fit';
 }

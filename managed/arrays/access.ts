@@ -63,7 +63,7 @@ export function lend(
   // A wrapped array that lies in the shared memory is its own host copy.
   const spaceNow = () => (asked === 'host' && storage.home?.space === 'shared' ? 'shared' : asked);
   // Earlier work on other arrays that is still looking for room could evict the memory before the user gets it.
-  const earlier = runtime.options.budgets[spaceNow()] === undefined ? undefined : order.settled();
+  const earlier = runtime.budgets[spaceNow()] === undefined ? undefined : order.settled();
   const work = () => {
     storage.check();
     if (region.length === 0) {

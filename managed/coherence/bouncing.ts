@@ -22,10 +22,10 @@ export function noteMove(storage: Storage, from: SpaceName, to: SpaceName, begin
   if (last?.space === to && last.bytes.count < MOST_RANGES) last.bytes.add(begin, end);
   else storage.arrivals = { space: to, bytes: new RangeSet(begin, end) };
   if (!hopped || ++storage.hops !== MAX_HOPS || storage.options.internal) return;
-  const { events, options } = storage.runtime;
+  const { events, budgets } = storage.runtime;
   const moved = formatBytes(storage.transfers.reduce((sum, total) => sum + total.bytes, 0));
   const spaces = [...new Set(storage.transfers.flatMap((total) => [total.from, total.to]))];
-  const tight = spaces.find((space) => options.budgets[space] !== undefined);
+  const tight = spaces.find((space) => budgets[space] !== undefined);
   events.warnOnce(
     'ARRAY_BOUNCES',
     storage.name,

@@ -87,7 +87,7 @@ export class Acquisition {
     }
     this.#spaces = needs.map((need) => need.spaceFor(this.#target));
     for (const space of new Set(this.#spaces)) {
-      const budget = this.#services.runtime.options.budgets[space];
+      const budget = this.#services.runtime.budgets[space];
       if (budget === undefined) continue;
       const owned = this.#ownedIn(space);
       if (owned.reduce((sum, { begin, end }) => sum + end - begin, 0) > budget) throw this.#outOfMemory(space);
@@ -303,7 +303,7 @@ export class Acquisition {
     runtime.releasePools(space);
     const owned = this.#ownedIn(space);
     const requested = owned.reduce((sum, { begin, end }) => sum + end - begin, 0);
-    const limit = runtime.options.budgets[space];
+    const limit = runtime.budgets[space];
     const arrays = owned.map(({ storage, transient, begin, end }) => {
       return `${transient ? 'a plain ' : ''}${storage.name}: ${exactBytes(end - begin)}`;
     });

@@ -31,7 +31,7 @@ export class DefaultPools {
   }
 
   #make(space: SpaceName): AllocatorCore {
-    const budget = this.#runtime.options.budgets[space];
+    const budget = this.#runtime.budgets[space];
     const block = budget && Math.min(MAX_BUDGETED_BLOCK, roundUp(Math.ceil(budget / BLOCKS_PER_BUDGET), 256));
     const strategy = dynamicPool(block ? { firstBlockBytes: block, nextBlockBytes: block } : {});
     let name = `managed-${space}`;

@@ -144,7 +144,7 @@ export class Evictor {
       const existing = storage.copyFor(space, begin, end);
       if (existing?.fits(begin, end) && (existing !== home || storage.isIntact)) return existing;
       if (existing !== undefined && (existing.pins > 0 || !storage.isIntact)) continue;
-      if (storage.bytes > (this.#runtime.options.budgets[space] ?? Number.POSITIVE_INFINITY)) continue;
+      if (storage.bytes > (this.#runtime.budgets[space] ?? Number.POSITIVE_INFINITY)) continue;
       existing?.pin();
       try {
         const copy = this.allocate(storage, space, 0, storage.bytes, false);

@@ -2,20 +2,13 @@
 
 import { openFileSpace } from '#platform/resources/file-space';
 import { checkCount, checkOptions } from '../../resources/checks.ts';
-import { collectGarbage, GARBAGE_BYTES } from '../../resources/collector.ts';
 import { BackendUnavailableError } from '../../resources/errors.ts';
 import { describeValue } from '../../resources/format.ts';
 import { GpuContext } from '../../resources/gpu/context.ts';
-import { HostBuffer, HostSpace } from '../../resources/host-space.ts';
-import type { Space, SpaceName, Span } from '../../resources/memory.ts';
-import { SharedSpace } from '../../resources/shared-space.ts';
+import type { SpaceName, Span } from '../../resources/memory.ts';
 import type { Allocation } from '../allocator/allocation.ts';
-import { Allocator } from '../allocator/allocator.ts';
-import { AllocatorCore } from '../allocator/core.ts';
-import { markReused } from '../allocator/owners.ts';
-import { Registry } from '../allocator/registry.ts';
-import { passThrough } from '../heaps/pass-through.ts';
-import type { Strategy } from '../heaps/strategy.ts';
+import type { AllocatorCore } from '../allocator/core.ts';
+import { CpuRuntime, checkBudgets } from './cpu-runtime.ts';
 import { Operations } from './operations.ts';
 import { Registered } from './registered.ts';
 
@@ -63,54 +56,25 @@ export interface Holding {
 
 type PartClass<T> = new (runtime: Runtime) => T;
 
-function checkManagerOptions(options: ManagerOptions): Runtime['options'] {
-  checkOptions(options, 'ResourceManager', ['debug', 'threads', 'budgets']);
-  const { debug = globalThis.process?.env?.MEMFERRY_DEBUG === '1', threads, budgets = {} } = options;
-  if (typeof debug !== 'boolean') throw new TypeError(`debug must be true or false, not ${describeValue(debug)}.`);
-  checkCount(threads ?? 1, 'threads', 1, 1024);
-  checkOptions(budgets, 'budgets', SPACES);
-  for (const space of SPACES) if (budgets[space] !== Infinity) checkCount(budgets[space] ?? 0, `budgets.${space}`);
-  return { debug, threads, budgets: { ...budgets } };
-}
-
-function findIn(allocators: Iterable<AllocatorCore>, span: Span): Allocation | undefined {
-  for (const allocator of allocators) {
-    const found = allocator.space === span.memory.space ? allocator.live.find(span) : undefined;
-    if (found) return found;
-  }
-  return undefined;
-}
-
-/** The Wasm memory of the managers disposed of since the last collection. Only the collector can give it back. */
-let abandonedBytes = 0;
-
 /** One manager's spaces, allocators, copies and parts. */
-export class Runtime extends Registry {
-  readonly options: {
-    readonly debug: boolean;
-    readonly threads: number | undefined;
-    readonly budgets: NonNullable<ManagerOptions['budgets']>;
-  };
-  readonly shared: SharedSpace;
+export class Runtime extends CpuRuntime {
+  readonly options: { readonly debug: boolean; readonly threads: number | undefined };
   readonly gpu: GpuContext;
   readonly operations: Operations = new Operations(this);
   /** Users' own buffers. */
   readonly registered: Registered = new Registered(this);
   /** Oldest first. */
   readonly parts = new Map<PartClass<object>, Part>();
-  readonly #host = new HostSpace();
   #file: { dispose(): void } | undefined;
-  #disposing: Promise<void> | undefined;
 
   constructor(options: ManagerOptions = {}) {
-    super();
-    this.options = checkManagerOptions(options);
-    this.guards = this.options.debug;
+    checkOptions(options, 'ResourceManager', ['debug', 'threads', 'budgets']);
+    const { debug = globalThis.process?.env?.MEMFERRY_DEBUG === '1', threads, budgets } = options;
+    if (typeof debug !== 'boolean') throw new TypeError(`debug must be true or false, not ${describeValue(debug)}.`);
+    checkCount(threads ?? 1, 'threads', 1, 1024);
+    super(checkBudgets(budgets, SPACES), debug);
+    this.options = { debug, threads };
     const onGpu = () => this.allocators.get('gpu')?.family() ?? [];
-    this.shared = new SharedSpace(this.options.budgets.shared, {
-      grown: (buffer) => markReused(buffer, this),
-      makeRoom: (bytes) => this.releasePools('shared') || this.reclaim('shared', bytes),
-    });
     this.gpu = new GpuContext(() => {
       const allocators = onGpu();
       if (allocators[0]) this.called(allocators[0], 'fail');
@@ -122,7 +86,7 @@ export class Runtime extends Registry {
       // After the other listeners, so that users see a manager that has dealt with the loss.
       queueMicrotask(() => this.events.emit('deviceLost', event));
     });
-    for (const space of [this.#host, this.shared, this.gpu]) this.#addResource(space);
+    this.addResource(this.gpu);
   }
 
   get fileEnabled(): boolean {
@@ -135,72 +99,13 @@ export class Runtime extends Registry {
     if (this.#file) return;
     const space = openFileSpace(directory);
     this.#file = space;
-    this.#addResource(space);
-  }
-
-  /** Looks a name up, or checks that an allocator is this manager's and still usable. */
-  allocator(which: string | Allocator): AllocatorCore {
-    this.assertOpen();
-    if (which instanceof Allocator) {
-      const core = Allocator.coreOf(which);
-      core.assertUsable();
-      if (this.allocators.get(core.name) === core) return core;
-      throw new TypeError(`The allocator ${describeValue(which.name)} belongs to another manager.`);
-    }
-    if (typeof which !== 'string')
-      throw new TypeError(`Expected an Allocator or its name, not ${describeValue(which)}.`);
-    const allocator = this.allocators.get(which);
-    if (allocator) return allocator;
-    if (which === 'file') throw new BackendUnavailableError("The 'file' space is off. Call rm.enableFile() first.");
-    const known = [...this.allocators.keys()].map(describeValue).join(', ');
-    throw new RangeError(`There is no allocator named ${describeValue(which)}. The allocators are ${known}.`);
-  }
-
-  makeAllocator(name: string, parent: string | Allocator, strategy: Strategy = passThrough('share')): AllocatorCore {
-    const source = this.allocator(parent);
-    if (typeof name !== 'string' || name === '') {
-      throw new TypeError(`An allocator's name must be a string that is not empty, not ${describeValue(name)}.`);
-    }
-    if (this.allocators.has(name) || name === 'file') {
-      throw new RangeError(`The name ${describeValue(name)} is taken. Choose another, or destroy() that allocator.`);
-    }
-    if (typeof strategy?.create !== 'function' || typeof strategy.name !== 'string') {
-      throw new TypeError(
-        `Expected a strategy, { name, create } as dynamicPool() returns, not ${describeValue(strategy)}.`,
-      );
-    }
-    const allocator = new AllocatorCore(this, name, source, strategy);
-    this.allocators.set(name, allocator);
-    return allocator;
+    this.addResource(space);
   }
 
   /** The bytes left under a space's budget. */
   room(space: SpaceName): number {
     const { budget, actualSize } = this.allocator(space);
     return budget - actualSize;
-  }
-
-  /** The bytes of a typed array: in `shared` if it lies in this manager's Wasm memory, and otherwise in `host`. */
-  spanOf({ buffer, byteOffset, byteLength }: ArrayBufferView): Span {
-    return {
-      memory: this.shared.owns(buffer) ? this.shared : new HostBuffer(buffer),
-      offset: byteOffset,
-      bytes: byteLength,
-    };
-  }
-
-  /** Whether a buffer is one that this manager's allocators cut their ranges from. */
-  owns(buffer: ArrayBufferLike): boolean {
-    return this.#host.owns(buffer) || this.shared.owns(buffer);
-  }
-
-  /** The user's live allocation that holds all of `span`. */
-  find(span: Span): Allocation | undefined {
-    return findIn(this.allocators.values(), span) ?? findIn(this.registered.allocators(), span);
-  }
-
-  override findView(view: ArrayBufferView): Allocation | undefined {
-    return this.find(this.spanOf(view));
   }
 
   /** The one instance of a part, made on first use. */
@@ -238,13 +143,15 @@ export class Runtime extends Registry {
     for (const result of results) if (result.status === 'rejected') throw result.reason;
   }
 
-  /** Finishes pending work, reports leaks and frees everything. Later calls return the same promise. */
-  dispose(): Promise<void> {
-    this.#disposing ??= this.#dispose();
-    return this.#disposing;
+  protected override holders(): AllocatorCore[] {
+    return [...this.allocators.values(), ...this.registered.allocators()];
   }
 
-  async #dispose(): Promise<void> {
+  protected override lacks(): Error {
+    return new BackendUnavailableError("The 'file' space is off. Call rm.enableFile() first.");
+  }
+
+  protected override async close(): Promise<void> {
     const errors: unknown[] = [];
     // Errors of pending work belong to the calls that started it.
     do await Promise.allSettled([this.synchronize()]);
@@ -256,29 +163,8 @@ export class Runtime extends Registry {
         errors.push(error);
       }
     }
-    this.disposed = true;
-    const allocators = [...this.allocators.values()];
-    for (const leak of allocators.flatMap((allocator) => allocator.allocations()))
-      this.events.emit('leak', leak.toJSON());
-    for (const observer of this.observers) observer.disposing?.();
-    for (const allocator of [...allocators.reverse(), ...this.registered.allocators()]) {
-      allocator.close('was freed by dispose()');
-    }
-    abandonedBytes += this.shared.dispose();
-    await this.gpu.dispose();
+    await Promise.all([super.close(), this.gpu.dispose()]);
     this.#file?.dispose();
-    if (abandonedBytes > GARBAGE_BYTES) {
-      abandonedBytes = 0;
-      await collectGarbage();
-    }
     if (errors.length > 0) throw errors[0];
-  }
-
-  #addResource(space: Space): void {
-    const name = space.space;
-    this.allocators.set(
-      name,
-      new AllocatorCore(this, name, space, passThrough('resource'), this.options.budgets[name]),
-    );
   }
 }

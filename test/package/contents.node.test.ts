@@ -58,15 +58,21 @@ describe('a browser bundle', () => {
   /** Text from the parser, the Wasm compiler, the WGSL compiler, the worker and the managed arrays. */
   const MARKS = ['Unexpected token', 'WebAssembly.Module(', 'workgroupBarrier', 'partials', 'lastTouched'];
 
-  test('of the allocators alone has no parser, compiler, worker or managed array', async () => {
-    const [alone, everything] = [await measure(IMPORTS.allocators, bare), await measure(IMPORTS.everything, bare)];
+  test('of the memory service has no parser, compiler, worker or managed array', async () => {
+    const [alone, everything] = [
+      await measure(IMPORTS['memory service'], bare),
+      await measure(IMPORTS.everything, bare),
+    ];
     expect(MARKS.filter((mark) => everything.text.includes(mark))).toEqual(MARKS);
     expect(MARKS.filter((mark) => alone.text.includes(mark))).toEqual([]);
     expect(everything.text.match(/["']node:\w+|piscina|unplugin|BABEL_/g)).toBeNull();
   });
 
-  test('of range alone is at most 5 KB, gzipped', async () => {
-    expect((await measure(IMPORTS.range, bare)).gzipped).toBeLessThanOrEqual(5000);
+  test.each([
+    ['range', 5],
+    ['allocators', 18],
+  ])('of %s alone is at most %i KB, gzipped', async (name, kilobytes) => {
+    expect((await measure(IMPORTS[name], bare)).gzipped).toBeLessThanOrEqual(kilobytes * 1000);
   });
 
   test.each(Object.entries(IMPORTS))('of %s is within a tenth of the size in the docs', async (name, names) => {
