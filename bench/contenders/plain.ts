@@ -5,11 +5,19 @@ import { Worker } from 'node:worker_threads';
 import { answerOf, makerFor } from '../harness/case.ts';
 import { BUDGETS, type Timer, warmUp } from '../harness/race.ts';
 import type { Contender } from './contender.ts';
+import { plainLoop } from './plain-loop.mjs';
 
-/** Plain JavaScript. */
-export function plain(): Contender {
-  const worker = new Worker(new URL('./plain-worker.mjs', import.meta.url), { execArgv: [] });
+/**
+ * Plain JavaScript. V8 slows every typed array in an engine once any buffer there has been detached, as one has in this
+ * engine, by its module loader. So compiled code is compared with loops in an engine of their `own`, at their best, and
+ * memferry's JavaScript with loops in `this` one, under the same conditions.
+ */
+export function plain(engine: 'own' | 'this' = 'own'): Contender {
+  const url = new URL('./plain-worker.mjs', import.meta.url);
+  const worker = engine === 'own' ? new Worker(url, { execArgv: [] }) : undefined;
+  const obey = plainLoop();
   const ask = async (command: string, fields: object) => {
+    if (worker === undefined) return structuredClone(obey(structuredClone({ command, ...fields })));
     worker.postMessage({ command, ...fields });
     return (await once(worker, 'message'))[0];
   };
@@ -36,6 +44,6 @@ export function plain(): Contender {
         };
       },
     ],
-    close: () => worker.terminate(),
+    close: () => worker?.terminate(),
   };
 }

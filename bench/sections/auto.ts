@@ -44,7 +44,7 @@ const onPlainArrays: Contender = {
 
 /** Copying plain arrays to a quicker back end often costs more than it gains, which `auto` has to see. */
 async function plainArrays({ budget, quick }: Options, problems: Problem[]): Promise<Target> {
-  const contenders = { js: plain(), auto: onPlainArrays };
+  const contenders = { js: plain('this'), auto: onPlainArrays };
   let worst = { ratio: 0, where: '' };
   for (const name of quick ? KERNELS.slice(0, 1) : KERNELS) {
     for (const n of LENGTHS.filter((length) => length >= 1e4)) {

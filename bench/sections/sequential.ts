@@ -24,7 +24,7 @@ import {
 
 /** `seq` against each kernel's plain function, in f64 and in the cache, where overhead shows most. */
 export async function sequential({ budget, quick }: Options): Promise<Findings> {
-  const contenders = { js: plain(), seq: await warmMemferry('seq') };
+  const contenders = { js: plain('this'), seq: await warmMemferry('seq') };
   const rows: Row[] = [];
   for (const each of quick ? GROUPS.stream : Object.values(GROUPS).flat()) {
     progress(`seq: ${each.name}`);

@@ -62,7 +62,8 @@ export function eachStmt(body: readonly Stmt[], visit: (stmt: Stmt) => void): vo
 /** Visits an expression and all that is under it, parents first. */
 export function eachOperand(expr: Expr, visit: (expr: Expr) => void): void {
   visit(expr);
-  for (const operand of operandsOf(expr)) eachOperand(operand, visit);
+  const operands = operandsOf(expr);
+  for (let k = 0; k < operands.length; k++) eachOperand(operands[k], visit);
 }
 
 /** Visits every expression under these statements. */
@@ -74,7 +75,10 @@ export function eachExpr(body: readonly Stmt[], visit: (expr: Expr) => void): vo
 
 /** Whether `test` holds for the expression or anything under it. */
 export function someOperand(expr: Expr, test: (expr: Expr) => boolean): boolean {
-  return test(expr) || operandsOf(expr).some((operand) => someOperand(operand, test));
+  if (test(expr)) return true;
+  const operands = operandsOf(expr);
+  for (let k = 0; k < operands.length; k++) if (someOperand(operands[k], test)) return true;
+  return false;
 }
 
 /** A copy of the expression with each direct operand mapped. */

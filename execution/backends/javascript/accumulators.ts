@@ -13,6 +13,8 @@ export type IndexOrder = (first: number, second: number) => boolean;
 export class Accumulator {
   /** Undefined for bins, and for a reducer of the user's own. */
   readonly facts: CombinerFacts | undefined;
+  /** For bins: how each combines its values. */
+  readonly binsBy: CombinerFacts | undefined;
   readonly combine: AnyFunction;
   /** A number, unless `facts` is undefined. A loop may keep it in a variable between calls of `add`. */
   total: unknown;
@@ -28,6 +30,7 @@ export class Accumulator {
     this.#reduction = reduction;
     this.#precedes = precedes;
     this.facts = factsOf(op);
+    this.binsBy = bins && COMBINERS[bins.by];
     const { identity, combine } = this.facts ?? (custom as NonNullable<typeof custom>);
     this.combine = combine;
     // A combiner may update its left side in place, so it gets its own copy of an identity that is plain data.
@@ -60,8 +63,7 @@ export class Accumulator {
 
   /** Takes the result of a block. */
   merge({ value, ordinal }: Reduced<unknown>): void {
-    const { bins } = this.#reduction;
-    if (bins) mergeBins(COMBINERS[bins.by], this.total as Float64Array, value as Float64Array);
+    if (this.binsBy) mergeBins(this.binsBy, this.total as Float64Array, value as Float64Array);
     else this.add(value, ordinal);
   }
 

@@ -4,6 +4,7 @@
 import { KernelError } from '../../../resources/errors.ts';
 import { describeValue } from '../../../resources/format.ts';
 import { canGenerateCode } from '../../../resources/realm.ts';
+import type { CombinerFacts } from '../../compiler/combiners.ts';
 import type { AnyFunction } from '../../compiler/program.ts';
 import type { Accumulator } from './accumulators.ts';
 import { copiesOf } from './unrolling.ts';
@@ -51,15 +52,33 @@ function sharedRow(inner: number): Row {
   };
 }
 
+/** Written out, as calls would use up what the engine is willing to inline. */
+const COMBINING: Readonly<Record<CombinerFacts['operator'], (total: string, value: string) => string>> = {
+  add: (total, value) => `${total} + ${value}`,
+  min: (total, value) => `Math.min(${total}, ${value})`,
+  max: (total, value) => `Math.max(${total}, ${value})`,
+  and: (total, value) => `${total} & ${value}`,
+  or: (total, value) => `${total} | ${value}`,
+};
+
 /** What takes the value `v` into accumulator `n`. Its total stays in a variable, and so in a register, where it can. */
-function accumulation({ facts }: Accumulator, n: number): string {
-  if (facts === undefined) return `t${n} = combine${n}(t${n}, v);`;
-  const slowly = `{ a${n}.total = t${n}; a${n}.add(v, ${ORDINAL}); t${n} = +a${n}.total; }`;
-  const combining = `t${n} = combine${n}(t${n}, v);`;
+function accumulation({ facts, binsBy }: Accumulator, n: number): string {
+  const t = `t${n}`;
+  const byCall = `${t} = combine${n}(${t}, v);`;
+  if (binsBy !== undefined) {
+    // A pair that is passed to no function need never be made.
+    return `let bin, value, old;
+      if (Array.isArray(v) && v.length === 2 && typeof (bin = v[0]) === 'number' && typeof (value = v[1]) === 'number' &&
+        (old = ${t}[bin]) !== undefined) ${t}[bin] = ${COMBINING[binsBy.operator]('old', 'value')};
+      else ${byCall}`;
+  }
+  if (facts === undefined) return byCall;
+  const slowly = `{ a${n}.total = ${t}; a${n}.add(v, ${ORDINAL}); ${t} = +a${n}.total; }`;
+  const combining = `${t} = ${COMBINING[facts.operator](t, 'v')};`;
   if (facts.operator !== 'min' && facts.operator !== 'max')
     return `if (typeof v === 'number') ${combining} else ${slowly}`;
   // Most values plainly lose, and a comparison is quicker than minding NaN and −0.
-  const loses = `v ${facts.operator === 'min' ? '>' : '<'} t${n}`;
+  const loses = `v ${facts.operator === 'min' ? '>' : '<'} ${t}`;
   return `if (typeof v !== 'number') ${slowly} else if (!(${loses})) ${facts.locates ? slowly : combining}`;
 }
 

@@ -61,6 +61,8 @@ class Numbering {
   readonly #writes = new Map<Place, number>();
   #atomics = 0;
   readonly #exited = new Set<Instruction>();
+  readonly #isReplaced = ({ id }: Value): boolean => this.#equal[id] !== undefined;
+  readonly #replacement = (value: Value): Value => this.#equal[value.id] ?? value;
 
   constructor(fn: VectorFunction) {
     this.#builder = new Builder(fn);
@@ -72,24 +74,27 @@ class Numbering {
   scope(body: readonly Instruction[]): Instruction[] {
     const known = this.#entries.length;
     const list = this.#builder.nested(() => this.#visitAll(body));
-    for (const { hash, next } of this.#entries.splice(known).reverse()) this.#newest.set(hash, next);
+    while (this.#entries.length > known) {
+      const { hash, next } = this.#entries.pop() as Entry;
+      this.#newest.set(hash, next);
+    }
     return list;
   }
 
   #visitAll(body: readonly Instruction[]): void {
     const { list } = this.#builder;
-    for (const instruction of body) {
-      const last = list[list.length - 1]?.op;
+    for (let at = 0; at < body.length; at++) {
+      const last = list.at(-1)?.op;
       if (last === 'exit' || last === 'return') return;
-      this.#visit(instruction);
+      this.#visit(body[at]);
     }
   }
 
   #visit(instruction: Instruction): void {
     const builder = this.#builder;
     const { op } = instruction;
-    if (instruction.args.some(({ id }) => this.#equal[id])) {
-      instruction.args = instruction.args.map((arg) => this.#equal[arg.id] ?? arg);
+    if (instruction.args.some(this.#isReplaced)) {
+      instruction.args = instruction.args.map(this.#replacement);
       if (this.#refold(instruction)) return;
     }
     if (isPure(instruction) || OPCODES[op] === 'read') {

@@ -18,7 +18,7 @@ export function eliminateDeadCode(fn: VectorFunction): void {
   for (let next = pending.pop(); next; next = pending.pop()) {
     if (live[next.id]) continue;
     live[next.id] = 1;
-    for (const arg of next.args) pending.push(arg);
+    for (let k = 0; k < next.args.length; k++) pending.push(next.args[k]);
     if (next.op !== 'get') continue;
     for (const set of unread.get(next.place as Place) ?? []) pending.push(set);
     unread.delete(next.place as Place);

@@ -22,7 +22,8 @@ export function hoistInvariants(fn: VectorFunction): void {
   /** `floor`: code that seldom runs is cheapest where it is. */
   const depthOf = (instruction: Instruction, floor: number): number => {
     let depth = floor;
-    for (const { id } of instruction.args) depth = Math.max(depth, depths[id]);
+    const { args } = instruction;
+    for (let k = 0; k < args.length; k++) depth = Math.max(depth, depths[args[k].id]);
     if (isPure(instruction)) return depth;
     if (instruction.op !== 'get' && instruction.op !== 'load') return loops.length;
     let reached = loops.length;
@@ -32,9 +33,10 @@ export function hoistInvariants(fn: VectorFunction): void {
 
   const visit = (body: readonly Instruction[], floor: number): Instruction[] => {
     const list: Instruction[] = [];
-    for (const instruction of body) {
+    const innermost = loops.at(-1);
+    for (let at = 0; at < body.length; at++) {
+      const instruction = body[at];
       const { op, id, bodies } = instruction;
-      const innermost = loops.at(-1);
       const exitsBefore = exits;
       const depth = depthOf(instruction, floor);
       depths[id] = depth;

@@ -243,9 +243,10 @@ export function isPure(instruction: Instruction): boolean {
 
 /** Visits every instruction, parents first. */
 export function eachInstruction(body: readonly Instruction[], visit: (instruction: Instruction) => void): void {
-  for (const instruction of body) {
-    visit(instruction);
-    for (const inner of instruction.bodies) eachInstruction(inner, visit);
+  for (let at = 0; at < body.length; at++) {
+    visit(body[at]);
+    const { bodies } = body[at];
+    for (let k = 0; k < bodies.length; k++) eachInstruction(bodies[k], visit);
   }
 }
 

@@ -23,6 +23,14 @@ function signed(value: number, out: number[]): void {
   out.push(rest & 127);
 }
 
+const floatBytes = /* @__PURE__ */ new DataView(/* @__PURE__ */ new ArrayBuffer(8));
+
+function float(value: number, bytes: 4 | 8, out: number[]): void {
+  if (bytes === 4) floatBytes.setFloat32(0, value, true);
+  else floatBytes.setFloat64(0, value, true);
+  for (let at = 0; at < bytes; at++) out.push(floatBytes.getUint8(at));
+}
+
 function sized(bytes: readonly number[]): number[] {
   return unsigned(bytes.length).concat(bytes);
 }
@@ -47,8 +55,8 @@ function encodeBody(body: readonly Code[], functions: readonly string[], out: nu
   const labels: Label[] = [];
   const write = (code: Code): void => {
     const { name, immediate, local, label, lane } = code;
-    for (const operand of code.operands) write(operand);
-    for (const byte of opcodeOf(name)) out.push(byte);
+    code.operands.forEach(write);
+    out.push(...opcodeOf(name));
     if (code.body) {
       out.push(NO_RESULT);
       labels.push(label as Label);
@@ -78,8 +86,8 @@ function encodeFunction({ locals, body }: WasmFunction, functions: readonly stri
 function writeNumber(name: string, value: number, out: number[]): void {
   if (name.startsWith('global')) unsigned(value, out);
   else if (name === 'i32.const' || name === 'i64.const') signed(value, out);
-  else if (name === 'f32.const') out.push(...new Uint8Array(Float32Array.of(value).buffer));
-  else if (name === 'f64.const') out.push(...new Uint8Array(Float64Array.of(value).buffer));
+  else if (name === 'f32.const') float(value, 4, out);
+  else if (name === 'f64.const') float(value, 8, out);
   else {
     out.push(alignmentOf(name));
     unsigned(value, out);

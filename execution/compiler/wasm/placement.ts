@@ -31,12 +31,13 @@ function hasOneWayOut({ op, bodies }: Instruction): boolean {
 /** Anchors a value that stands for several loads, whenever too many are waiting. `loads` counts them, by id. */
 function anchor(body: readonly Instruction[], placements: Uint8Array, loads: Uint16Array): void {
   let waiting = 0;
-  for (const instruction of body) {
+  for (let at = 0; at < body.length; at++) {
+    const instruction = body[at];
     const { id, op, type, args } = instruction;
     let taken = 0;
-    for (const arg of args) {
-      taken += loads[arg.id];
-      loads[arg.id] = 0;
+    for (let k = 0; k < args.length; k++) {
+      taken += loads[args[k].id];
+      loads[args[k].id] = 0;
     }
     const isAnchor = isOperation(instruction) && taken > 1 && waiting > MOST_WAITING;
     if (isAnchor) placements[id] = Math.max(placements[id], ANCHORED);
@@ -54,9 +55,11 @@ export function placementsOf(fn: VectorFunction): Uint8Array {
   const loads = new Uint16Array(fn.size);
   /** `passed`: the list is a loop's body, and all of it runs before the loop can end. */
   const visit = (body: readonly Instruction[], depth: number, passed: boolean): void => {
-    for (const instruction of body) {
+    for (let at = 0; at < body.length; at++) {
+      const instruction = body[at];
       const { id, op, args, bodies } = instruction;
-      for (const arg of args) {
+      for (let k = 0; k < args.length; k++) {
+        const arg = args[k];
         const sinks = depths[arg.id] < depth - (passed ? 1 : 0);
         // A counted loop tests its count each time round.
         const folds = placements[arg.id] === UNUSED && lists[arg.id] === body && op !== 'for';
@@ -64,6 +67,7 @@ export function placementsOf(fn: VectorFunction): Uint8Array {
       }
       lists[id] = body;
       depths[id] = depth;
+      if (bodies.length === 0) continue;
       const isLoop = op === 'for' || op === 'loop';
       for (const inner of bodies) visit(inner, isLoop ? depth + 1 : depth, isLoop && hasOneWayOut(instruction));
     }
