@@ -2,6 +2,7 @@
 
 import { describeValue } from '../../resources/format.ts';
 import type { RunOptions } from '../backends/backend.ts';
+import { wasmObstacle } from '../backends/cpu/code.ts';
 import type { Numerics } from '../compiler/plan.ts';
 import type { Target } from '../compiler/program.ts';
 import { checkFields, oneOf, wholeNumber } from './check.ts';
@@ -66,19 +67,19 @@ const NUMERICS = /* @__PURE__ */ [...PRECISIONS, undefined].map((precision) =>
 );
 const NAMED = /* @__PURE__ */ new Map<unknown, Settings>();
 
-/** What each policy wants of the front end when it names no precision. */
-const TARGETS: Readonly<Record<PolicyName, Target>> = {
-  seq: 'script',
-  simd: 'f64',
-  threads: 'f64',
-  gpu: 'f32',
-  auto: 'f64',
+/** What each policy wants of the front end, given the precision that it names. */
+const TARGETS: Readonly<Record<PolicyName, (precision: Numerics['precision']) => Target>> = {
+  seq: () => 'script',
+  simd: (precision) => precision ?? 'f64',
+  threads: (precision) => precision ?? 'f64',
+  gpu: (precision) => precision ?? 'f32',
+  // With no WebAssembly, what does not go to the GPU runs as JavaScript.
+  auto: (precision) => (precision === 'f32' ? precision : wasmObstacle() ? 'script' : 'f64'),
 };
 
 /** What a launch's program is wanted for. */
 export function targetOf({ backend, numerics }: Settings): Target {
-  const target = TARGETS[backend];
-  return target === 'script' ? target : (numerics.precision ?? target);
+  return TARGETS[backend](numerics.precision);
 }
 
 /** Checks a policy, given as a name or as data. */

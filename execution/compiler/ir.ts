@@ -120,6 +120,8 @@ export interface BoundSite {
   readonly originSlot?: number;
   /** The access as the user wrote it. */
   readonly text: string;
+  /** Set for an element of an argument array or view, where the analysis knows what JavaScript does outside it. */
+  readonly ofArgument?: true;
   /** Set for a plain read, which `?? 0` would make safe. */
   readonly optional?: true;
   /** Set for a store that JavaScript would allow, by making a plain array longer than the kernel has room for. */

@@ -72,6 +72,7 @@ class Planner {
       cost: analysis.cost,
       costIsBounded: analysis.costIsBounded,
       inBounds: analysis.inBounds,
+      mayStray: analysis.mayStray,
       mayOutgrow: compiled && analysis.mayOutgrow,
       certainFault: analysis.certainFault,
     };

@@ -20,7 +20,7 @@ const INFIX: Partial<Record<Operator, string>> = {
   ushr: '>>>',
 };
 
-const nameOf = (variable: Variable): string => `v${variable.id}`;
+const nameOf = ({ id }: Variable): string => (id < 0 ? `t${-id}` : `v${id}`);
 const declare = (variable: Variable): string => `${nameOf(variable)}: ${variable.type}`;
 
 /** A user's name is quoted unless it is a plain path, so that it cannot pass for part of the listing. */

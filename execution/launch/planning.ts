@@ -2,6 +2,7 @@
 
 import { aliasesOf } from '../../managed/coherence/aliases.ts';
 import { wholeFootprint } from '../../managed/elements/footprint.ts';
+import { KernelError } from '../../resources/errors.ts';
 import type { Runtime } from '../../strategies/runtime/runtime.ts';
 import type { Backend } from '../backends/backend.ts';
 import type { Loop } from '../call/loop.ts';
@@ -13,6 +14,10 @@ import type { Schedule } from '../ranges/schedule.ts';
 
 /** The cost of an iteration that cannot be analysed. */
 const OPAQUE_COST = 20;
+
+const CANNOT_FOLLOW =
+  'The body has to run as JavaScript here, and an index into one of its lists or local arrays may be past the end, ' +
+  "after which it is not known which arguments it uses. Guard that index, or use the 'simd' policy.";
 
 /** What a plan depends on besides its loop. */
 export interface Planning {
@@ -27,15 +32,19 @@ export interface Planning {
 export function planOf(planning: Planning, loop: Loop, domain: Domain, compiles: boolean): Plan {
   const { runtime, backend, numerics } = planning;
   const { program, scalars, lengths } = loop.resolved;
+  const whole = () => program.arrays.map(({ reads, writes }, slot) => wholeFootprint(lengths[slot], reads, writes));
   if (program.kernel !== undefined && unsupportedOf(planning, program) === undefined) {
     const target = compiles ? backend.target : 'javascript';
     const aliases = aliasesOf(loop.operands, runtime);
     const { concurrent } = backend;
-    return planLaunch(program.kernel, { target, numerics, concurrent, domain, scalars, lengths, aliases });
+    const plan = planLaunch(program.kernel, { target, numerics, concurrent, domain, scalars, lengths, aliases });
+    if (compiles || !plan.mayStray) return plan;
+    if (program.understates) throw new KernelError(CANNOT_FOLLOW);
+    return { ...plan, footprints: whole() };
   }
   return {
     variant: undefined,
-    footprints: program.arrays.map(({ reads, writes }, slot) => wholeFootprint(lengths[slot], reads, writes)),
+    footprints: whole(),
     independence: { kind: 'unknown', reason: 'the body cannot be analysed' },
     shapedBy: [],
     cost: OPAQUE_COST,
@@ -43,6 +52,7 @@ export function planOf(planning: Planning, loop: Loop, domain: Domain, compiles:
     costIsBounded: false,
     certainFault: undefined,
     inBounds: false,
+    mayStray: false,
     mayOutgrow: false,
   };
 }

@@ -1,6 +1,6 @@
 // A plain local array may grow as it does in JavaScript: where compiled code has no room, the CPU starts again without it.
 
-import { explain, forall, fuse, reduce } from 'memferry';
+import { BoundsError, explain, forall, fuse, reduce } from 'memferry';
 import { describe, expect, test } from 'vitest';
 import { fn } from './compiler/frontend/harness.ts';
 import { floats, integers, useManager } from './support.ts';
@@ -93,4 +93,39 @@ test.each([
   const args = { k: integers(N, (i) => i), y: floats(N), s: -2 };
   await forall(on('seq'), N, args, body);
   expect(args.y).toEqual(floats(N, (i) => (i < N - 2 ? i : -2)));
+});
+
+test.each([
+  'const v = new Uint8Array(2); v[0] = 1; if (!(v[i] < 256)) y[i] = s;',
+  'const v = [1, 2]; if (!(v[k[i]] < 3)) y[i] = s;',
+  'const v = new Uint8Array(100); v[k[0]] = 1; if (!(v[i + 98] < 256)) y[i] = s;',
+  'if (!(k.subarray(0, 2)[i] < 2 ** 31)) y[i] = s;',
+])('seq keeps the stores that follow a read past the end of a local array or subarray, in %s', async (statements) => {
+  const y = wrap(floats(N));
+  // With a second copy that counts as current, a store that is not noted would be lost.
+  await y.read('shared');
+  await forall(on('seq'), N, { k: integers(N, (i) => i), y, s: -2 }, fresh(statements));
+  expect(await y.read('shared')).toEqual(floats(N, (i) => (i < 2 ? i : -2)));
+});
+
+describe('where only lowering can tell which arguments a body uses', () => {
+  // Read as any JavaScript, this needs an argument that is missing.
+  const UNREACHED = 'if (false) y[i] = missing[i];';
+  const launch = (statements: string, count = N) => {
+    const args = { k: integers(N, (i) => i), y: floats(N), z: floats(N), s: -2 };
+    const body = fn(`(i, { k, y, z, s, missing }) => { ${UNREACHED} ${statements} }`);
+    return forall(on('seq'), count, args, body).then(() => args);
+  };
+
+  test('seq stops at a read past the end', async () => {
+    const statements = 'const t = k[i + 2]; if (t === undefined) z[i] = s; else y[i] = t;';
+    expect((await launch(statements, N - 2)).y).toEqual(floats(N, (i) => (i < N - 2 ? i + 2 : i)));
+    await expect(launch(statements)).rejects.toThrow(BoundsError);
+  });
+
+  test('seq refuses a local array that may grow', async () => {
+    const statements = 'const v = [1, 2]; v[i] = 3; if (v.length > 2) z[i] = s; y[i] = v[0];';
+    expect([...(await launch(statements, 2)).y.subarray(0, 3)]).toEqual([3, 1, 2]);
+    await expect(launch(statements)).rejects.toThrow(/past the end.*Guard that index/);
+  });
 });

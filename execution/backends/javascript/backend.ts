@@ -53,7 +53,7 @@ export function scriptSteps(
         const job = jobOf(steps[k], launch, hold);
         const wasAlone = setAlone(!job.arrays.some((array) => mayBeShared(array, shared)));
         try {
-          launch.reduced[steps[k].index] = runScript(job, checks[k]);
+          launch.reduced[steps[k].index] = runScript(job, checks[k] === 'none' ? leastFor(job, steps[k]) : checks[k]);
         } finally {
           setAlone(wasAlone);
         }
@@ -61,6 +61,11 @@ export function scriptSteps(
       return undefined;
     },
   };
+}
+
+/** A function that was not given what it would use past the end of an array must not get that far. */
+function leastFor({ resolved }: ScriptJob, { plan }: Step): Checking {
+  return resolved.program.understates && !plan.inBounds ? 'fast' : 'none';
 }
 
 /** Whether the user's own threads could be updating an array. In the manager's memory, the launch has it to itself. */

@@ -36,14 +36,12 @@ function servedBy(target: Target, { kernel, dependsOnTarget, understates }: Lowe
   return understates ? widths : ['script', ...widths];
 }
 
-/** The effects of a body with no kernel. One that was merely `tooLarge` or understated for `script` is lowered after all if it has to be. */
-function effectsOf(source: Source, signature: Signature, shape: Shape, tooLarge: boolean) {
+/** The effects of a body with no kernel. Undefined if they cannot be found, but the body `mayLower` for another target. */
+function effectsOf(source: Source, signature: Signature, shape: Shape, mayLower: boolean) {
   try {
-    const effects = analyseUses(source, signature, shape);
-    // Only lowering can show that the body needs no more than copies of its objects and what it captures.
-    return tooLarge && effects.unportable !== undefined ? undefined : effects;
+    return analyseUses(source, signature, shape);
   } catch (error) {
-    if (tooLarge) return undefined;
+    if (mayLower) return undefined;
     throw error;
   }
 }
@@ -104,9 +102,10 @@ export function compile(body: AnyFunction, signature: Signature, args: unknown, 
   const found = kernel
     ? { arrays: usesOf(kernel, needed), unportable: undefined }
     : effectsOf(source, signature, shape, dependsOnTarget);
-  if (!found) {
+  // Only lowering can show that a body needs no more than copies of its objects and what it captures.
+  if (!found || (dependsOnTarget && found.unportable !== undefined)) {
     const lowered = compile(body, signature, args, 'f64');
-    return { ...lowered, targets: [...lowered.targets, 'script'] };
+    if (!found || !lowered.program.understates) return { ...lowered, targets: [...lowered.targets, 'script'] };
   }
   const { arrays, unportable } = found;
   return {

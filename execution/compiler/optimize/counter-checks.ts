@@ -1,11 +1,8 @@
 // Checks a loop's two ends once, where its counter would be checked every time round, as in a sparse matrix's rows.
 
 import type { Bound, Expr, For, Get, Kernel, Stmt } from '../ir.ts';
-import { constant, operation } from '../specialize/build.ts';
+import { constant, newVariable, operation } from '../specialize/build.ts';
 import { eachStmt, expressionsOf, keyOf, mapExpressions, mapOperands, operandsOf, someOperand } from '../walk.ts';
-
-/** Ids for the variables added here, clear of all other passes'. */
-const FIRST_ID = 2_500_000;
 
 function checksCounter(expr: Expr, { counter }: For): expr is Bound {
   return expr.kind === 'bound' && expr.value.kind === 'get' && expr.value.variable === counter;
@@ -37,12 +34,11 @@ function isPlain(loop: For, { sites }: Kernel): boolean {
 
 /** The kernel's body with such checks moved. A failure reports the first index that the loop would have failed at. */
 export function hoistCounterChecks(kernel: Kernel): readonly Stmt[] {
-  let id = FIRST_ID;
   const hoist = (loop: For): Stmt[] => {
     const checks = certainChecks(loop);
     if (checks.size === 0 || !isPlain(loop, kernel)) return [loop];
     const name = (value: Expr): [Stmt, Get] => {
-      const variable = { id: id++, type: value.type };
+      const variable = newVariable(value.type);
       return [
         { kind: 'set', variable, value },
         { kind: 'get', type: value.type, variable },

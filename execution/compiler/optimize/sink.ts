@@ -2,10 +2,8 @@
 
 import { outlineLoop } from '../analysis/outline.ts';
 import type { Expr, If, Stmt, Store, Variable } from '../ir.ts';
+import { newVariable } from '../specialize/build.ts';
 import { keyOf, mapExpressions, someOperand } from '../walk.ts';
-
-/** Ids for the variables added here, clear of all earlier ones. */
-const FIRST_ID = 2_000_000;
 
 /** The place of an arm's last store, if it can move past the rest of the arm. */
 function movableStore(arm: readonly Stmt[], sets: ReadonlySet<Variable>): number | undefined {
@@ -21,14 +19,13 @@ function movableStore(arm: readonly Stmt[], sets: ReadonlySet<Variable>): number
 
 /** The body with such stores merged. No array that it writes may overlap another argument. */
 export function sinkStores(kernelBody: readonly Stmt[]): readonly Stmt[] {
-  let id = FIRST_ID;
   const sink = (stmt: If): Stmt[] => {
     const { sets } = outlineLoop([stmt]);
     const [first, second] = [stmt.yes, stmt.no].map((arm) => movableStore(arm, sets));
     if (first === undefined || second === undefined) return [stmt];
     const [a, b] = [stmt.yes[first] as Store, stmt.no[second] as Store];
     if (a.array !== b.array || keyOf(a.index) !== keyOf(b.index)) return [stmt];
-    const variable = { id: id++, type: a.value.type };
+    const variable = newVariable(a.value.type);
     const yes = stmt.yes.with(first, { kind: 'set', variable, value: a.value });
     const no = stmt.no.with(second, { kind: 'set', variable, value: b.value });
     return [...sink({ ...stmt, yes, no }), { ...a, value: { kind: 'get', type: variable.type, variable } }];

@@ -1,12 +1,19 @@
 // Constructors for specialised expressions, which fold the conversions that cost nothing.
 
-import type { Const, Expr, Operator, Scalar, Type } from '../ir.ts';
+import type { Const, Expr, Operator, Scalar, Type, Variable } from '../ir.ts';
 import { bytesOf, isFloat, isOp, OPERATORS } from '../operators.ts';
 
 /** A constant of this type, converted as `convert` would. */
 export function constant(type: Type, value: number): Const {
   const converted = { bool: value ? 1 : 0, i32: value | 0, u32: value >>> 0, f32: Math.fround(value), f64: value };
   return { kind: 'const', type, value: converted[type] };
+}
+
+let added = 0;
+
+/** A variable for a pass to add. The front end's ids count up from 0, and these count down. */
+export function newVariable(type: Type): Variable {
+  return { id: --added, type };
 }
 
 /** An operator applied to operands. */

@@ -19,7 +19,7 @@ import type {
 import { isBitwise, isFloat, loadedType } from '../operators.ts';
 import type { LaunchFacts } from '../plan.ts';
 import { Assumptions, fitsI32, fitsU32, type RangeTest } from './assumptions.ts';
-import { convert, isFlexible } from './build.ts';
+import { convert, isFlexible, newVariable } from './build.ts';
 import { Expressions } from './expressions.ts';
 import { type Float, PRECISIONS, sameTarget, type Target, targetFor } from './target.ts';
 import { Variables } from './variables.ts';
@@ -32,9 +32,6 @@ export interface Specialised {
   /** Whether all that the kernel relies on is true of another launch too. */
   serves(analysis: Analysis, facts: LaunchFacts): boolean;
 }
-
-/** Ids for the variables that specialising adds, clear of the front end's. */
-const FIRST_ADDED_ID = 1_000_000;
 
 class Pass {
   readonly assume: Assumptions;
@@ -70,7 +67,7 @@ class Pass {
     const results = this.#outline.results[k];
     const single = this.#target.arithmetic === 'single';
     const deliver = (value: Expr): Variable => {
-      const variable = { id: FIRST_ADDED_ID + body.length, type: value.type };
+      const variable = newVariable(value.type);
       body.push({ kind: 'set', variable, value });
       return variable;
     };

@@ -4,7 +4,7 @@ import { outlineLoop, targetOf } from '../analysis/outline.ts';
 import type { Accumulate, Expr, For, KernelArray, Stmt, Variable } from '../ir.ts';
 import { isFloat } from '../operators.ts';
 import type { Variant } from '../plan.ts';
-import { constant, operation } from '../specialize/build.ts';
+import { constant, newVariable, operation } from '../specialize/build.ts';
 import { eachExpr, eachStmt, mapExpressions } from '../walk.ts';
 import { Shapes } from './shapes.ts';
 import { identityOf } from './totals.ts';
@@ -30,9 +30,6 @@ export interface VectorLoop {
 
 /** A variant whose loops have yet to be chosen. */
 export type Draft = Omit<Variant, 'vectorLoops' | 'scalarReason'>;
-
-/** Ids for the variables added here are those of their totals plus this. */
-const SHARE_ID = 3_000_000;
 
 /** How often each variable is set or read. */
 export function countMentions(body: readonly Stmt[]): Map<Variable, number> {
@@ -92,7 +89,7 @@ export function innerLoop(draft: Draft, loop: For, mentions: ReadonlyMap<Variabl
       if (!update || !carried.has(update.variable)) return mapExpressions(stmt, (expr) => expr, rewrite);
       const { op, variable, value } = update;
       const { type } = variable;
-      const total = totals.get(variable) ?? { op, variable, share: { id: SHARE_ID + variable.id, type } };
+      const total = totals.get(variable) ?? { op, variable, share: newVariable(type) };
       totals.set(variable, total);
       const old: Expr = { kind: 'get', type, variable: total.share };
       return total.op === op ? { kind: 'set', variable: total.share, value: operation(type, op, old, value) } : stmt;

@@ -38,6 +38,7 @@ export function checkIndex(c: Context, argument: Argument, index: Numeric, isRea
   if (index.checkedFor === argument) return index;
   const site = {
     ...accessSite(c, argument.name),
+    ofArgument: true as const,
     ...(isRead && !c.frame.shownAs && { optional: true as const }),
     ...(index.sliced && { sliced: true as const }),
   };

@@ -81,7 +81,12 @@ function stepsTo(c: Context, window: Window, { axis, start, extent, origin }: Ax
   const view = viewOf(window);
   const whole = slots.viewField(view, axis, 'extent');
   const originSlot = origin.kind === 'scalar' ? origin.slot : undefined;
-  const site = { ...accessSite(c, view.name), ...(startsOf(window).length > 1 && { axis }), originSlot };
+  const site = {
+    ...accessSite(c, view.name),
+    ...(startsOf(window).length > 1 && { axis }),
+    originSlot,
+    ofArgument: true as const,
+  };
   let steps = op('sub', toNumber(c, index), origin);
   if (extent.kind === 'const' || extent.kind === 'scalar') steps = slots.checked(steps, extent, site);
   else {

@@ -4,7 +4,7 @@ import type { Assign, Block, Expr, For, Stmt, Variable } from '../../ir.ts';
 import { givesWhole, keepsWhole } from '../../operators.ts';
 import { eachStmt } from '../../walk.ts';
 import { constant, get, isConstant, op, rebuild } from './fold.ts';
-import { changes, countReads, countWrites, mapBodies, mapExpressions } from './rewrite.ts';
+import { changes, countReads, countWrites, mapAllExpressions, mapBodies } from './rewrite.ts';
 
 /** What is known beyond the statements themselves. */
 export interface LoopFacts {
@@ -152,7 +152,7 @@ export function recogniseCountedLoops(statements: readonly Stmt[], facts: LoopFa
       begin: start ? get(start) : init.value,
       end,
       step,
-      body: mapExpressions(inner, rename),
+      body: mapAllExpressions(inner, rename),
     };
   };
   const convert = (body: readonly Stmt[]): Stmt[] =>

@@ -1,7 +1,7 @@
 // Traversals that rebuild statements, and a census of their variables.
 
 import type { Expr, Stmt, Variable } from '../../ir.ts';
-import { eachExpr, eachStmt, mapExpressions as mapStatement, someOperand } from '../../walk.ts';
+import { eachExpr, eachStmt, mapExpressions, someOperand } from '../../walk.ts';
 
 /** The statement with each list of statements inside it replaced. */
 export function mapBodies(stmt: Stmt, map: (body: readonly Stmt[]) => readonly Stmt[]): Stmt {
@@ -10,11 +10,15 @@ export function mapBodies(stmt: Stmt, map: (body: readonly Stmt[]) => readonly S
 }
 
 /** The statements with every expression replaced, in the order they are written. `seen` gets each new statement. */
-export function mapExpressions(body: readonly Stmt[], map: (expr: Expr) => Expr, seen?: (stmt: Stmt) => void): Stmt[] {
+export function mapAllExpressions(
+  body: readonly Stmt[],
+  map: (expr: Expr) => Expr,
+  seen?: (stmt: Stmt) => void,
+): Stmt[] {
   return body.map((stmt) => {
-    const mapped = mapStatement(stmt, map, (inner) => inner);
+    const mapped = mapExpressions(stmt, map, (inner) => inner);
     seen?.(mapped);
-    return mapBodies(mapped, (inner) => mapExpressions(inner, map, seen));
+    return mapBodies(mapped, (inner) => mapAllExpressions(inner, map, seen));
   });
 }
 

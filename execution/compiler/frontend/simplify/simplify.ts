@@ -1,10 +1,10 @@
 // Turns freshly lowered statements into the plain form that the analyses expect.
 
 import type { Expr, If, KernelArray, Stmt, Variable } from '../../ir.ts';
-import { eachOperand, eachStmt, expressionsOf, mapExpressions as mapOwn } from '../../walk.ts';
+import { eachOperand, eachStmt, expressionsOf, mapExpressions } from '../../walk.ts';
 import { type LoopFacts, recogniseCountedLoops } from './counted-loops.ts';
 import { canFail, get, op, rebuild } from './fold.ts';
-import { countReads, countWrites, mapBodies, mapExpressions } from './rewrite.ts';
+import { countReads, countWrites, mapAllExpressions, mapBodies } from './rewrite.ts';
 import { foldSelectors } from './selectors.ts';
 
 const NO_LABELS: ReadonlySet<number> = /* @__PURE__ */ new Set();
@@ -17,7 +17,7 @@ function propagate(body: readonly Stmt[]): Stmt[] {
   const writes = countWrites(body);
   const leaves = new Map<Variable, Expr>();
   const read = (variable: Variable): Expr => ({ ...(leaves.get(variable) ?? get(variable)) });
-  return mapExpressions(
+  return mapAllExpressions(
     body,
     (expr) => rebuild(expr, read),
     (stmt) => {
@@ -38,7 +38,7 @@ function forwardCopies(statements: readonly Stmt[]): Stmt[] {
       const here = copies.size > 0 ? countReads([mapBodies(stmt, () => [])]) : undefined;
       const source = (variable: Variable) =>
         get((here?.get(variable) === reads.get(variable) && copies.get(variable)) || variable);
-      const mapped = mapOwn(stmt, (expr) => (here ? rebuild(expr, source) : expr), forward);
+      const mapped = mapExpressions(stmt, (expr) => (here ? rebuild(expr, source) : expr), forward);
       if (stmt.kind === 'set' && stmt.value.kind === 'get' && writes.get(stmt.variable) === 1)
         copies.set(stmt.variable, stmt.value.variable);
       else copies.clear();
