@@ -1,6 +1,6 @@
 // One random kernel: its data, what the untouched function makes of them, and a check of a policy against that.
 
-import { atomic, BoundsError, bins, explain, forall, launch, managed, reduce, reducer } from 'memferry';
+import { atomic, BoundsError, bins, explain, forall, KernelError, launch, managed, reduce, reducer } from 'memferry';
 import { expect } from 'vitest';
 import { Dice } from './dice.ts';
 import { FORMS } from './forms.ts';
@@ -218,6 +218,16 @@ export class Trial {
         for (const array of Object.values(wrapped || {})) {
           await array.read();
           array.free();
+        }
+        // A GPU has no atomics on 64 bits.
+        if (
+          backend === 'gpu' &&
+          this.types.g === Float64Array &&
+          /atomic\.\w+\(g,/.test(this.source) &&
+          outcome instanceof KernelError
+        ) {
+          expect(outcome.message, where).toMatch(/no 64-bit atomics/);
+          continue;
         }
         if (expected.strays) {
           expect(outcome, where).toBeInstanceOf(BoundsError);
