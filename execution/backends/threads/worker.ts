@@ -31,6 +31,8 @@ const SPIN_MS = 1;
  * few such misses spins are short, but for an occasional long one that notices when that has changed.
  */
 const SHORT_SPIN_MS = 0.01;
+/** Waking a worker often takes the caller's own core from it, and spinning would then keep it from the next call. */
+const PARKED_MS = 0.005;
 const MISSES_TOLERATED = 3;
 const MISSES_PER_LONG_SPIN = 16;
 const SPINS_PER_CLOCK_READ = 64;
@@ -108,6 +110,12 @@ class Member {
     return Atomics.load(this.#words, mailOf(this.#index)) !== this.#received;
   }
 
+  /** A caller that is running shuts the gate as soon as the last block ends. */
+  #callerIsParked(): boolean {
+    const words = this.#words;
+    return Atomics.load(words, GATE) === OPEN && Atomics.load(words, DONE) === Atomics.load(words, TOTAL);
+  }
+
   #spinForCall(): boolean {
     const state = stateOf(this.#index);
     const isLong = this.#misses < MISSES_TOLERATED || this.#misses % MISSES_PER_LONG_SPIN === 0;
@@ -115,6 +123,7 @@ class Member {
       if (spins % SPINS_PER_CLOCK_READ !== 0) continue;
       const now = performance.now();
       since ||= now;
+      if (now - since > PARKED_MS && this.#callerIsParked()) return false;
       if (now - since < (isLong ? SPIN_MS : SHORT_SPIN_MS)) continue;
       this.#misses++;
       return false;
