@@ -27,7 +27,7 @@ const UNNOTICED = 0.02;
 /** The share of all time that may be lost on timing rivals again, as the engine warms up and the load changes. */
 const CURIOSITY = 0.03;
 
-const STRETCH_STEP = 8;
+const FIRST_STRETCH = 8;
 const MAX_STRETCH = 255;
 /** No choice stands for more milliseconds than this, as arrays move and the load changes. */
 const LONGEST_STRETCH = 10;
@@ -101,7 +101,7 @@ export class History {
   /** Notes that the best back end runs now and, if it `holds`, for a stretch that grows as the kernel warms up. */
   settle(best: Candidate, holds: boolean): void {
     this.#stretch = holds
-      ? Math.min(this.#stretch + STRETCH_STEP, MAX_STRETCH, Math.floor(LONGEST_STRETCH / totalOf(best)))
+      ? Math.min(Math.max(2 * this.#stretch, FIRST_STRETCH), MAX_STRETCH, Math.floor(LONGEST_STRETCH / totalOf(best)))
       : 0;
     this.#held = best.backend;
     this.#heldFor = this.#stretch;
