@@ -37,6 +37,18 @@ function isCheap(arm: readonly Stmt[]): boolean {
   return cheap && size <= CHEAP_ARM;
 }
 
+/** Whether a loop is an innermost one that accesses memory, which masks make dear, and that only its count ends. */
+function isWorthTwoForms({ body }: For): boolean {
+  let [isInnermost, loads] = [true, false];
+  eachStmt(body, ({ kind }) => {
+    isInnermost &&= kind !== 'for' && kind !== 'loop';
+  });
+  eachExpr(body, ({ kind }) => {
+    loads ||= kind === 'load';
+  });
+  return isInnermost && loads && !outlineLoop(body).leaves;
+}
+
 export class Statements {
   readonly #values: Values;
   readonly #l: Lanes;
@@ -224,6 +236,9 @@ export class Statements {
       });
     if (!this.#diverges(stmt)) repeat((more, done) => l.b.exit(done, l.none(more)));
     else {
+      // Lanes mostly go round about as often as each other, and need no mask until the first has had enough.
+      if (mask === undefined && isWorthTwoForms(stmt))
+        repeat((more, done) => l.b.exit(done, l.b.op('eq', l.all(more), 0)));
       this.#under(mask, ({ mask: running, end: done }) =>
         repeat((more) => {
           l.set(running, l.logic('and', l.get(running), more));
