@@ -119,7 +119,8 @@ export class Events {
   readonly #listeners = new Map<Name, readonly Listener[]>();
   readonly #taps = new Set<Tap>();
   readonly #warned = new Map<string, Set<string>>();
-  readonly #heard: Record<Name, boolean> = {
+  /** Whether anyone listens: look before building an event on a hot path. */
+  readonly heard: Record<Name, boolean> = {
     allocate: false,
     deallocate: false,
     transfer: false,
@@ -133,14 +134,9 @@ export class Events {
 
   readonly #onChange: () => void;
 
-  /** `onChange` is called whenever `has` may have changed. */
+  /** `onChange` is called whenever `heard` may have changed. */
   constructor(onChange: () => void) {
     this.#onChange = onChange;
-  }
-
-  /** Whether anyone listens: ask before building an event on a hot path. */
-  has(name: Name): boolean {
-    return this.#heard[name];
   }
 
   /** Whether the user listens, which a tap does not count for. */
@@ -151,12 +147,12 @@ export class Events {
   /** Adds or removes a tap. */
   tap(tap: Tap, on: boolean): void {
     this.#taps[on ? 'add' : 'delete'](tap);
-    for (const name in this.#heard) this.#recount(name as Name);
+    for (const name in this.heard) this.#recount(name as Name);
   }
 
   on<K extends Name>(name: K, listener: (event: ManagerEvents[K]) => void): void {
-    if (!Object.hasOwn(this.#heard, name)) {
-      const known = Object.keys(this.#heard).join(', ');
+    if (!Object.hasOwn(this.heard, name)) {
+      const known = Object.keys(this.heard).join(', ');
       throw new RangeError(`There is no event ${describeValue(name)}. The events are ${known}.`);
     }
     if (typeof listener !== 'function') {
@@ -167,13 +163,13 @@ export class Events {
   }
 
   off<K extends Name>(name: K, listener: (event: ManagerEvents[K]) => void): void {
-    if (!this.has(name)) return;
+    if (!this.heard[name]) return;
     this.#listeners.set(name, listener ? this.#listenersOf(name).filter((other) => other !== listener) : []);
     this.#recount(name);
   }
 
   emit<K extends Name>(name: K, event: ManagerEvents[K]): void {
-    if (!this.#heard[name]) return;
+    if (!this.heard[name]) return;
     for (const tap of this.#taps) (tap as (name: K, event: ManagerEvents[K]) => void)(name, event);
     for (const listener of this.#listenersOf(name)) {
       try {
@@ -205,7 +201,7 @@ export class Events {
   }
 
   #recount(name: Name): void {
-    this.#heard[name] = this.hasListener(name) || (this.#taps.size > 0 && !name.endsWith('allocate'));
+    this.heard[name] = this.hasListener(name) || (this.#taps.size > 0 && !name.endsWith('allocate'));
     this.#onChange();
   }
 }

@@ -213,6 +213,6 @@ export class Transfers {
       total.count++;
       total.bytes += bytes;
     } else this.#totals.push({ from, to, count: 1, bytes });
-    if (this.#events.has('transfer')) this.#events.emit('transfer', { from, to, bytes, label });
+    if (this.#events.heard.transfer) this.#events.emit('transfer', { from, to, bytes, label });
   }
 }

@@ -39,9 +39,9 @@ export class Monitor {
     const { counted, iterations } = run.prepared;
     const tally = counted !== undefined && counted.label === label ? counted.tally : this.#meet(run);
     const id = this.#nextId++;
-    if (events.has('launch'))
+    if (events.heard.launch)
       events.emit('launch', { id, label, name: tally.name, backend: tally.backend, iterations });
-    const isTimed = observe !== undefined || events.has('complete') || !tally.assume(iterations);
+    const isTimed = observe !== undefined || events.heard.complete || !tally.assume(iterations);
     const watched = { id, run, tally, observe, began: isTimed ? performance.now() : undefined };
     let running: Promise<void> | undefined;
     try {
@@ -76,7 +76,7 @@ export class Monitor {
     const backend = run.prepared.backend.name;
     tally.add(iterations, milliseconds);
     if (failure === undefined && backend === tally.backend) observe?.(milliseconds);
-    if (!this.#events.has('complete')) return;
+    if (!this.#events.heard.complete) return;
     const event = { id, label: run.settings.label, name: tally.name, backend, iterations, milliseconds };
     this.#events.emit('complete', failure === undefined ? event : { ...event, ...failure });
   }

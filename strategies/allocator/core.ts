@@ -200,7 +200,7 @@ export class AllocatorCore {
     }
     for (let i = 0; i < observers.length; i++) observers[i].freed?.(allocation);
     if (allocation.pins === 0) allocation.lifetime.giveBack(allocation);
-    if (events.has('deallocate') && !allocation.holder) events.emit('deallocate', allocation.toJSON());
+    if (events.heard.deallocate && !allocation.holder) events.emit('deallocate', allocation.toJSON());
   }
 
   /** Resizes a stacked allocator's block where it lies. */

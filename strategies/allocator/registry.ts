@@ -81,7 +81,7 @@ export class Registry implements BufferOwner {
   }
 
   #rewatch(): void {
-    this.watched = this.observers.length > 0 || this.events.has('allocate') || this.events.has('deallocate');
+    this.watched = this.observers.length > 0 || this.events.heard.allocate || this.events.heard.deallocate;
   }
 
   assertOpen(): void {
