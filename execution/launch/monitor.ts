@@ -39,8 +39,7 @@ export class Monitor {
     const { counted, iterations } = run.prepared;
     const tally = counted !== undefined && counted.label === label ? counted.tally : this.#meet(run);
     const id = this.#nextId++;
-    if (events.heard.launch)
-      events.emit('launch', { id, label, name: tally.name, backend: tally.backend, iterations });
+    if (events.heard.launch) events.emit('launch', { id, label, name: tally.name, backend: tally.backend, iterations });
     const isTimed = observe !== undefined || events.heard.complete || !tally.assume(iterations);
     const watched = { id, run, tally, observe, began: isTimed ? performance.now() : undefined };
     let running: Promise<void> | undefined;

@@ -50,6 +50,7 @@ export class Refiner {
       const definition = this.#follow(expr.variable);
       return !definition || this.#confine(definition, least, most, state, nan);
     }
+    if (isOp(expr, 'mul') && most < 2 ** 50 && !nan) return this.#confineFactors(expr, most, state);
     if (expr.kind !== 'op' || (expr.op !== 'add' && expr.op !== 'sub') || !isSafe(range)) return true;
     const [left, right] = expr.args;
     const a = this.#rangeOf(left, state);
@@ -61,6 +62,13 @@ export class Refiner {
           this.#confine(right, least - a.hi, most - a.lo, state, false)
       : this.#confine(left, least + b.lo, most + b.hi, state, false) &&
           this.#confine(right, a.lo - most, a.hi - least, state, false);
+  }
+
+  /** Records that a product is at most `most`, where that bounds a square's root, as in `d * d <= n`. */
+  #confineFactors({ args: [left, right] }: Operation, most: number, state: State): boolean {
+    if (left.kind !== 'get' || right.kind !== 'get' || left.variable !== right.variable || most < 0) return true;
+    const root = Math.floor(Math.sqrt(most));
+    return this.#confine(left, 0 - root, root, state, false);
   }
 
   #rangeOf(expr: Expr, state: State): Range {

@@ -13,6 +13,8 @@ export type RangeTest = (range: Range) => boolean;
 export const fitsI32: RangeTest = (range) => within(range, I32_MIN, I32_MAX);
 /** Whether every value fits a `u32`. */
 export const fitsU32: RangeTest = (range) => within(range, 0, U32_MAX);
+/** Whether every value fits one or the other. */
+export const fitsBits: RangeTest = (range) => within(range, I32_MIN, U32_MAX);
 
 /** Asks questions of one launch, and keeps those whose answers the code relies on. */
 export class Assumptions {

@@ -5,12 +5,14 @@ import { FRACTION, LOADED, type Outline, RATIO, VARYING, WIDE } from '../analysi
 import { isSafe, within } from '../analysis/range.ts';
 import type { Bound, Expr, Get, Load, Operation, Select, Variable } from '../ir.ts';
 import { isBitwise, isComparison, isFloat, isOp, isRounding, loadedType } from '../operators.ts';
-import { type Assumptions, fitsI32, fitsU32 } from './assumptions.ts';
+import { type Assumptions, fitsBits, fitsI32, fitsU32 } from './assumptions.ts';
 import { asSingle, constant, convert, exponentOf, isFlexible, operation, roundedToSingle } from './build.ts';
 import type { Target } from './target.ts';
 import { roundThreshold } from './threshold.ts';
 import type { Variables } from './variables.ts';
 import { Widths } from './widths.ts';
+
+const isZero = (expr: Expr): boolean => expr.kind === 'const' && expr.value === 0;
 
 /** Specialises the expressions of one kernel. */
 export class Expressions {
@@ -97,6 +99,11 @@ export class Expressions {
     if (isFloat(type)) return operation('i32', 'clampByte', isFlexible(value) ? convert(value, 'f64') : value);
     const capped = operation(type, 'min', value, constant(type, 255));
     return convert(operation(type, 'max', capped, constant(type, 0)), 'i32');
+  }
+
+  #holdsBits(expr: Expr): boolean {
+    const variable = this.#outline.readBy(expr);
+    return variable !== undefined && this.#variables.holdsBits(variable);
   }
 
   #integerType(expr: Expr): 'i32' | 'u32' | undefined {
@@ -249,6 +256,11 @@ export class Expressions {
 
   #test(expr: Operation): Expr {
     const { op, args } = expr;
+    // A variable that is signed at one time and unsigned at another is zero just when its low bits are.
+    const isZeroTest = op === 'convert' || ((op === 'eq' || op === 'ne') && isZero(args[1]));
+    if (isZeroTest && this.#holdsBits(args[0]) && this.#assume.all([args[0]], fitsBits)) {
+      return operation('bool', op === 'eq' ? op : 'ne', this.bits(args[0]), constant('i32', 0));
+    }
     const operands = args.map((arg) => this.value(arg));
     if (op === 'convert') return convert(operands[0], 'bool');
     const [a, b] = operands;

@@ -14,9 +14,12 @@ export function lowBits(l: Lanes, wholes: Parts): Parts {
 
 function toInt32(l: Lanes, value: Parts): Parts {
   const whole = l.op('trunc', l.convert(value, 'f64'));
-  const wrapped = l.op('sub', whole, l.op('mul', l.op('floor', l.op('mul', whole, 2 ** -32)), 2 ** 32));
-  // An infinity has become NaN too.
-  return lowBits(l, l.select(l.op('eq', wrapped, wrapped), wrapped, 0));
+  const wrap = (): Parts => {
+    const wrapped = l.op('sub', whole, l.op('mul', l.op('floor', l.op('mul', whole, 2 ** -32)), 2 ** 32));
+    // An infinity has become NaN too.
+    return l.select(l.op('eq', wrapped, wrapped), wrapped, 0);
+  };
+  return lowBits(l, l.unless(l.not(l.op('lt', l.op('abs', whole), 2 ** 51)), whole, wrap));
 }
 
 /** The `convert` operator. */

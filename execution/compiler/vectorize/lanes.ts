@@ -162,6 +162,13 @@ export class Lanes {
     return b.op('eq', b.make('bitmask', I32, [both]), 2 ** both.type.lanes - 1);
   }
 
+  /** The `usual` value, or else that of `slow` if the test holds in some lane. `slow` must suit every lane. */
+  unless(test: Parts, usual: Parts, slow: () => Parts): Parts {
+    const result = this.variable(usual);
+    this.b.rarely(this.any(test), () => this.set(result, slow()));
+    return this.get(result);
+  }
+
   /** An `i32` with a bit for each lane of a mask. */
   bits(test: Parts): Value {
     const { b } = this;

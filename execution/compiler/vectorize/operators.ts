@@ -4,7 +4,7 @@ import type { MathFunction, Operator, Type } from '../ir.ts';
 import { isFloat, isMathFunction } from '../operators.ts';
 import { CONTRACTIBLE, constantOf, type PureOpcode } from '../vector/ir.ts';
 import { convert } from './conversions.ts';
-import { flooredQuotient, quotient, remainder } from './division.ts';
+import { floatRemainder, flooredQuotient, quotient, remainder } from './division.ts';
 import { Lanes, type Parts } from './lanes.ts';
 import type { MathLibrary } from './maths.ts';
 
@@ -77,7 +77,10 @@ const LOWERINGS: Readonly<Record<Exclude<Operator, MathFunction>, Lowering>> = {
   mul: arithmetic('mul'),
   imul: arithmetic('mul'),
   div: ({ l, from }, a, b) => (isFloat(from) ? l.op('div', a, b) : quotient(l, from, a, b)),
-  rem: ({ l, from, maths }, a, b) => (isFloat(from) ? maths.apply(l, 'rem', [a, b]) : remainder(l, from, a, b)),
+  rem: ({ l, from, maths }, a, b) =>
+    isFloat(from)
+      ? inVectors(l, [a, b], (each, x, y) => floatRemainder(each, from, x, y, () => maths.apply(each, 'rem', [x, y])))
+      : remainder(l, from, a, b),
   floorDiv: ({ l, from }, a, b) => flooredQuotient(l, from, a, b),
   neg: ({ l, from }, a) => (isFloat(from) ? l.op('neg', a) : l.op('sub', 0, a)),
   abs: ({ l, from }, a) =>
