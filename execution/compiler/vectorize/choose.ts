@@ -2,11 +2,12 @@
 //
 // The choice is the same for every target, since it decides the order of a sum that may be regrouped.
 
+import { outlineLoop } from '../analysis/outline.ts';
 import { factsOf } from '../combiners.ts';
-import type { Expr, For, KernelArray, Stmt } from '../ir.ts';
-import { bytesOf, OPERATORS } from '../operators.ts';
+import type { Expr, For, If, KernelArray, Loop, Operation, Stmt } from '../ir.ts';
+import { bytesOf, isFloat, OPERATORS } from '../operators.ts';
 import type { Variant } from '../plan.ts';
-import { eachStmt, expressionsOf, operandsOf, someOperand } from '../walk.ts';
+import { eachExpr, eachStmt, expressionsOf, operandsOf, someOperand } from '../walk.ts';
 import { countMentions, type Draft, domainLoop, innerLoop, type VectorLoop } from './candidates.ts';
 import type { Shapes } from './shapes.ts';
 import { tripsOf } from './unrolling.ts';
@@ -17,6 +18,11 @@ const TRIPS = 32;
 const GATHER = 2;
 const STRIDED = 1.25;
 const BRANCH = 3;
+const MISPREDICTED = 15;
+/** What an access costs besides, in a loop that some lanes have left. */
+const MASKED_ACCESS = 5;
+/** How much longer lanes wait for each other in a loop that ends on a test of each one's data. */
+const STRAGGLING = 1.3;
 /** Of taking a total out of its vectors. */
 const FOLD = 12;
 /** A second form of a body must cost less than this share of the first. */
@@ -39,32 +45,69 @@ function accessCost(array: KernelArray, index: Expr, shapes: Shapes | undefined)
   return isRun ? share(bytesOf(array.element)) : shape === 'varying' ? GATHER : STRIDED;
 }
 
+function isIntegerDivision({ op, type, args }: Operation): boolean {
+  return (op === 'div' || op === 'rem' || op === 'floorDiv') && !isFloat(type) && args[1].kind !== 'const';
+}
+
 function expressionCost(expr: Expr, shapes: Shapes | undefined): number {
   if (expr.kind === 'get' || expr.kind === 'const' || expr.kind === 'scalar') return 0;
   const operands = operandsOf(expr);
   const inner = operands.reduce((sum, operand) => sum + expressionCost(operand, shapes), 0);
   if (expr.kind === 'load') return inner + accessCost(expr.array, expr.index, shapes);
   const own = expr.kind === 'op' ? OPERATORS[expr.op].cost : expr.kind === 'select' && !shapes ? BRANCH : 1;
+  // Vectors divide integers through floats, which is no quicker than one by one.
+  if (expr.kind === 'op' && isIntegerDivision(expr)) return inner + own;
   const wide = expr.type === 'f64' || operands[0].type === 'f64';
   return inner + (shapes ? own * share(wide ? 8 : 4) : own);
 }
 
-/** `loopCost` may give a counted loop's cost in place of the plain estimate. */
-function bodyCost(body: readonly Stmt[], shapes: Shapes | undefined, loopCost?: (loop: For) => number): number {
+/** A processor foresees the tests that end a loop, but not a choice between two ways that is made by data. */
+function branchCost({ test, yes, no }: If): number {
+  if (yes.at(-1)?.kind === 'exit') return 1;
+  return no.length > 0 && someOperand(test, ({ kind }) => kind === 'load') ? MISPREDICTED : BRANCH;
+}
+
+/** What masks add to an iteration's loads and stores, where their index differs among lanes and among iterations. */
+function maskingCost(loop: For | Loop, shapes: Shapes): number {
+  const { sets, leaves } = outlineLoop(loop.body);
+  const counter = loop.kind === 'for' ? loop.counter : undefined;
+  const moves = (index: Expr): boolean =>
+    shapes.of(index) !== 0 &&
+    someOperand(index, (part) => part.kind === 'get' && (part.variable === counter || sets.has(part.variable)));
+  let count = 0;
+  eachExpr(loop.body, (expr) => {
+    if (expr.kind === 'load' && moves(expr.index)) count++;
+  });
+  eachStmt(loop.body, (stmt) => {
+    if (stmt.kind === 'store' && moves(stmt.index)) count++;
+  });
+  // A loop that only its count ends needs no mask for as long as all lanes last.
+  return count * (leaves ? MASKED_ACCESS : MASKED_ACCESS / 2);
+}
+
+/** `loopCost` may give a counted loop's cost in place of the plain estimate. `parted`: lanes may leave this code apart. */
+function bodyCost(body: readonly Stmt[], shapes?: Shapes, loopCost?: (loop: For) => number, parted = false): number {
   let cost = 0;
   for (const stmt of body) {
     for (const expr of expressionsOf(stmt)) cost += expressionCost(expr, shapes);
     // Where lanes part ways they wait for each other, and everything they do needs a mask.
-    const waste = shapes?.diverges(stmt) && stmt.kind !== 'if' ? 1.5 : 1;
+    const parts = shapes?.diverges(stmt) === true && stmt.kind !== 'if';
+    const waste = parts ? 1.5 : 1;
     if (stmt.kind === 'store') cost += accessCost(stmt.array, stmt.index, shapes);
     else if (stmt.kind === 'if') {
       const arms = bodyCost(stmt.yes, shapes, loopCost) + bodyCost(stmt.no, shapes, loopCost);
-      cost += shapes ? arms + BRANCH / 4 : arms * 0.75 + BRANCH;
+      cost += shapes ? arms + BRANCH / 4 : arms * 0.75 + branchCost(stmt);
     } else if (stmt.kind === 'for' && loopCost) cost += loopCost(stmt);
-    else if (stmt.kind === 'block') cost += waste * bodyCost(stmt.body, shapes, loopCost);
+    else if (stmt.kind === 'block') cost += waste * bodyCost(stmt.body, shapes, loopCost, parted || parts);
     else if ('body' in stmt) {
       const trips = (stmt.kind === 'for' ? tripsOf(stmt) : undefined) ?? TRIPS;
-      cost += waste * trips * (bodyCost(stmt.body, shapes, loopCost) + (shapes ? 0.5 : 2));
+      const isLeftEarly = parted && outlineLoop(stmt.body).leaves;
+      const masking = shapes && (parts || isLeftEarly) ? maskingCost(stmt, shapes) : 0;
+      cost +=
+        waste *
+        (isLeftEarly ? STRAGGLING : 1) *
+        trips *
+        (bodyCost(stmt.body, shapes, loopCost) + masking + (shapes ? 0.5 : 2));
     }
   }
   return cost;
