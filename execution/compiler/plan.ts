@@ -131,6 +131,8 @@ export interface Plan {
   readonly cost: number;
   /** False if a loop's length depends on data, so that `cost` is a guess. */
   readonly costIsBounded: boolean;
+  /** The domain that the variant is for, where that is the launch's in another order. */
+  readonly reordered: BoxDomain | undefined;
   /** Every index is proved inside its array. */
   readonly inBounds: boolean;
   /**

@@ -11,6 +11,7 @@ import { footprintOf } from './analysis/footprints.ts';
 import { type Analysis, analyse } from './analysis/interpret.ts';
 import { Outline } from './analysis/outline.ts';
 import type { For, Kernel } from './ir.ts';
+import { interchanged } from './optimize/interchange.ts';
 import { makeVariant } from './passes.ts';
 import type { LaunchFacts, Plan, Variant } from './plan.ts';
 import { PlanCache } from './plan-cache.ts';
@@ -50,6 +51,12 @@ class Planner {
     return this.#plans.find(facts) ?? this.#plans.add(this.#makePlan(facts));
   }
 
+  /** Whether independent iterations give the same bits in any order. */
+  get #ignoresOrder(): boolean {
+    const { reductions, team } = this.#outline.kernel;
+    return reductions.length === 0 && !team && !this.#hasAtomics;
+  }
+
   #makePlan(facts: LaunchFacts): Plan {
     const { kernel } = this.#outline;
     const operands = kernel.arrays.filter((array) => array.scratch === undefined);
@@ -63,10 +70,15 @@ class Planner {
           "Pass it in subarrays, or use the 'seq' policy.",
       );
     }
+    const independence = dependence.independence();
+    const isFree = facts.target === 'cpu' && independence.kind === 'independent' && this.#ignoresOrder;
+    const reordered = isFree && analysis.costIsBounded ? interchanged(facts.domain, analysis.cost) : undefined;
+    if (reordered) return { ...this.#makePlan({ ...facts, domain: reordered }), reordered };
     return {
+      reordered,
       variant: compiled ? this.#variant(facts, analysis, dependence) : undefined,
       footprints: operands.map((array) => footprintOf(array, analysis)),
-      independence: dependence.independence(),
+      independence,
       shapedBy: this.#demand.slots,
       concurrent: facts.concurrent,
       cost: analysis.cost,

@@ -44,6 +44,7 @@ export function planOf(planning: Planning, loop: Loop, domain: Domain, compiles:
   }
   return {
     variant: undefined,
+    reordered: undefined,
     footprints: whole(),
     independence: { kind: 'unknown', reason: 'the body cannot be analysed' },
     shapedBy: [],

@@ -62,7 +62,7 @@ export class PreparedLaunch implements Work {
       for (const domain of loop.schedule.domains) {
         const plan = planOf(planning, loop, domain, this.#compiles(position));
         const slots = claims.add(loop, position, this.aliasing.ids[position], domain, plan);
-        this.steps.push({ index: this.steps.length, loop: position, domain, plan, slots });
+        this.steps.push({ index: this.steps.length, loop: position, domain: plan.reordered ?? domain, plan, slots });
       }
       claims.endLoop();
     }

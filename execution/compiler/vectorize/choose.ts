@@ -182,7 +182,7 @@ export function chooseVectorLoops(draft: Draft, safe: ReadonlySet<number>, obsta
       return { ...draft, vectorLoops: new Map([['indices', withRuns(draft, outer, cost)]]), scalarReason: undefined };
     }
     reason = hasLoops
-      ? 'its inner loop reads scattered elements, which is faster one at a time'
+      ? 'its inner loop reads scattered elements or ends at different times, which is faster one at a time'
       : 'it does little but give values to bins or a reducer, which take them one at a time';
   }
   return { ...draft, vectorLoops: inner, scalarReason: inner.size > 0 ? undefined : reason };

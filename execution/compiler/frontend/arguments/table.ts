@@ -159,11 +159,15 @@ function gatherVariant(variant: Variant, rows: readonly unknown[], data: TableDa
 
 /** Reads a column and those under it into `data`. False if the values do not have its form. */
 export function gather(column: Column, rows: readonly unknown[], data: TableData): boolean {
-  const tags: number[] = [];
-  for (const row of rows) {
-    const tag = row === ABSENT ? -1 : variantOf(column, row, data.samples);
-    if (tag < 0 && row !== ABSENT) return false;
-    tags.push(tag);
+  const tags = new Array<number>(rows.length);
+  for (let at = 0, ofNumbers = -1; at < rows.length; at++) {
+    const row = rows[at];
+    if (typeof row === 'number' && ofNumbers >= 0) tags[at] = ofNumbers;
+    else {
+      tags[at] = row === ABSENT ? -1 : variantOf(column, row, data.samples);
+      if (tags[at] < 0 && row !== ABSENT) return false;
+      if (typeof row === 'number') ofNumbers = tags[at];
+    }
   }
   data.rows[column.id] = rows;
   data.tags[column.id] = tags;
@@ -180,11 +184,23 @@ export function pack(store: Store, { numbers }: TableData, scalars: number[]): T
   let at = 0;
   for (const { id, start } of store.fields) {
     if (start >= 0) scalars[start] = at;
-    for (const row of numbers[id])
-      packed[at++] = row === ABSENT ? 0 : isPrimitive(row) ? Number(row) : idOf(row as object);
+    const rows = numbers[id];
+    packed.set((rows.every(isNumber) ? rows : rows.map(numberFor)) as number[], at);
+    at += rows.length;
   }
   scalars[store.length] = packed.length;
-  const { last } = store;
-  if (last?.length !== packed.length || !packed.every((value, k) => Object.is(value, last[k]))) store.last = packed;
-  return store.last as TypedArray;
+  if (store.last === undefined || !haveSameBits(store.last, packed)) store.last = packed;
+  return store.last;
+}
+
+const isNumber = (row: unknown): boolean => typeof row === 'number';
+const numberFor = (row: unknown): number => (row === ABSENT ? 0 : isPrimitive(row) ? Number(row) : idOf(row as object));
+
+function haveSameBits(a: TypedArray, b: TypedArray): boolean {
+  if (a.byteLength !== b.byteLength) return false;
+  const Words = a.BYTES_PER_ELEMENT < 4 ? Int16Array : Int32Array;
+  const first = new Words(a.buffer as ArrayBuffer);
+  const second = new Words(b.buffer as ArrayBuffer);
+  for (let at = 0; at < first.length; at++) if (first[at] !== second[at]) return false;
+  return true;
 }
