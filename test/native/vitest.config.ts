@@ -9,7 +9,7 @@ const root = fileURLToPath(new URL('../..', import.meta.url));
 const EXECUTION = [
   'test/execution/{forall,numbers,order,patterns,ranges,reduce,repeats}.test.ts',
   'test/execution/algorithms/{scan,scan-body,sort}.test.ts',
-  'test/execution/compiler/{math,shortcuts}.test.ts',
+  'test/execution/compiler/{math,shortcuts,whole-numbers}.test.ts',
   'test/execution/backends/threads/backend.test.ts',
 ];
 const RANDOM = ['test/execution/random/kernels.test.ts'];

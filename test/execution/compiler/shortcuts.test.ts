@@ -137,3 +137,43 @@ describe.each(['simd', 'threads'])('on %s', (policy) => {
     expect(y).toEqual(new Float32Array(37).fill(2));
   });
 });
+
+describe.each(['simd', 'threads'])('a grid with short rows on %s', (policy) => {
+  test.each([
+    [[1500, 3], undefined],
+    [[16, 1], undefined],
+    [[7, 100, 6], undefined],
+    [
+      [2, 700, 3],
+      [2, 1, 0],
+    ],
+    [[range(1200, 0, -2), range(1, 8, 3)], undefined],
+  ])('of %j runs each iteration once', async (extents, order) => {
+    const [y, expected] = [new Int32Array(2 ** 16), new Int32Array(2 ** 16)];
+    const body = (i, j, { y }) => {
+      y[i * 8 + j] += i + 1000 * j + 1;
+    };
+    const body3 = (i, j, k, { y }) => {
+      y[(i * 1024 + j) * 8 + k] += i + 10 * j + 10000 * k + 1;
+    };
+    const cells = grid(extents, { order });
+    for (const [on, target] of [
+      [policy, y],
+      ['seq', expected],
+    ]) {
+      await forall(on, cells, { y: target }, extents.length === 2 ? body : body3);
+    }
+    expect(y.filter(Boolean).length).toBe(cells.length);
+    expect(y.findIndex((value, at) => value !== expected[at])).toBe(-1);
+  });
+
+  test('keeps its order where that shows', async () => {
+    const y = new Float64Array(301);
+    await forall('simd', grid([100, 3]), { y }, (i, j, { y }) => {
+      y[3 * i + j + 1] = y[3 * i + j] + 1;
+    });
+    expect([...y]).toEqual([...y.keys()]);
+    const first = await reduce(policy, grid([100, 3]), {}, 'maxLoc', (i, j) => (i + j === 50 ? 1 : 0));
+    expect(first.indices).toEqual([48, 2]);
+  });
+});

@@ -185,15 +185,16 @@ export function pack(store: Store, { numbers }: TableData, scalars: number[]): T
   for (const { id, start } of store.fields) {
     if (start >= 0) scalars[start] = at;
     const rows = numbers[id];
-    packed.set((rows.every(isNumber) ? rows : rows.map(numberFor)) as number[], at);
-    at += rows.length;
+    for (let k = 0; k < rows.length; k++) {
+      const row = rows[k];
+      packed[at++] = typeof row === 'number' ? row : numberFor(row);
+    }
   }
   scalars[store.length] = packed.length;
   if (store.last === undefined || !haveSameBits(store.last, packed)) store.last = packed;
   return store.last;
 }
 
-const isNumber = (row: unknown): boolean => typeof row === 'number';
 const numberFor = (row: unknown): number => (row === ABSENT ? 0 : isPrimitive(row) ? Number(row) : idOf(row as object));
 
 function haveSameBits(a: TypedArray, b: TypedArray): boolean {
