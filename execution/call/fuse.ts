@@ -133,13 +133,24 @@ export function recordLoops(record: (group: FusedGroup) => void, target: Target,
     async run(overrides) {
       if (overrides !== undefined) checkOverrides(overrides, recorded);
       if (recorded.length === 0) return;
-      const loops = recorded.map(({ shape, args, body }) =>
-        loopOf(shape, overrides === undefined ? args : overridden(args, overrides), body, target),
-      );
-      const running = submit(loops);
+      const running = submit(loopsOf(recorded, overrides, target));
       results = Array.isArray(running) ? running : await running;
     },
   };
+}
+
+/** Neighbours that differ only in their ranges, as the faces of a halo do, share one reading of their arguments. */
+function loopsOf(recorded: readonly Recorded[], overrides: Parameters<Fused['run']>[0], target: Target): Loop[] {
+  const loops: Loop[] = [];
+  for (let at = 0; at < recorded.length; at++) {
+    const { shape, args, body } = recorded[at];
+    const last = at > 0 && recorded[at - 1].args === args ? loops[at - 1] : undefined;
+    if (last !== undefined && last.body === body && last.signature === shape.signature) {
+      const { signature, resolved, operands, overwrites } = last;
+      loops.push({ schedule: shape.schedule, signature, body: last.body, resolved, operands, overwrites });
+    } else loops.push(loopOf(shape, overrides === undefined ? args : overridden(args, overrides), body, target));
+  }
+  return loops;
 }
 
 function checkOverrides(overrides: unknown, recorded: readonly Recorded[]): void {

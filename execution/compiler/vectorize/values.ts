@@ -206,8 +206,9 @@ export class Values {
     const running = mask ? l.select(mask, indices, 0) : indices;
     const largest = tree(running, (x, y) => b.op('greaterUnsigned', x, y));
     const end = this.uniform(limit);
-    const inside = l.all([b.op('ltUnsigned', largest, l.splat(end)[0])]);
-    b.rarely(b.op('eq', inside, 0), () => frame.fail(site, running, end));
+    // Few machines compare vectors without a sign.
+    const outside = b.op('eq', b.op('greaterUnsigned', largest, l.splat(end)[0]), largest);
+    b.rarely(l.any([outside]), () => frame.fail(site, running, end));
   }
 
   #checkRamp(expr: Bound, mask: Mask): Ramp {
