@@ -37,6 +37,7 @@ class Planner {
   readonly #plans: PlanCache;
   readonly #made: Made[] = [];
   #hasAtomics = false;
+  #maySkipStores = false;
 
   constructor(kernel: Kernel, gpu: boolean) {
     this.#outline = new Outline(kernel);
@@ -44,6 +45,10 @@ class Planner {
     this.#plans = new PlanCache(this.#demand.slots);
     eachStmt(kernel.body, ({ kind }) => {
       this.#hasAtomics ||= kind === 'atomic';
+    });
+    const nesting = kernel.body.filter(({ kind }) => kind !== 'store');
+    eachStmt(nesting, ({ kind }) => {
+      this.#maySkipStores ||= kind === 'store';
     });
   }
 
@@ -71,12 +76,13 @@ class Planner {
       );
     }
     const independence = dependence.independence();
-    const isFree = facts.target === 'cpu' && independence.kind === 'independent' && this.#ignoresOrder;
+    const isIndependent = independence.kind === 'independent';
+    const isFree = facts.target === 'cpu' && isIndependent && this.#ignoresOrder;
     const reordered = isFree && analysis.costIsBounded ? interchanged(facts.domain, analysis.cost) : undefined;
     if (reordered) return { ...this.#makePlan({ ...facts, domain: reordered }), reordered };
     return {
       reordered,
-      variant: compiled ? this.#variant(facts, analysis, dependence) : undefined,
+      variant: compiled ? this.#variant(facts, analysis, dependence, isIndependent) : undefined,
       footprints: operands.map((array) => footprintOf(array, analysis)),
       independence,
       shapedBy: this.#demand.slots,
@@ -90,15 +96,15 @@ class Planner {
     };
   }
 
-  #variant(facts: LaunchFacts, analysis: Analysis, dependence: Dependence): Variant {
+  #variant(facts: LaunchFacts, analysis: Analysis, dependence: Dependence, isIndependent: boolean): Variant {
     const { domain } = facts;
     const cpu = facts.target === 'cpu';
     const form = domain.kind === 'list' ? 'list' : domain.order;
     const unit = cpu && domain.kind === 'box' && domain.axes[domain.order[domain.order.length - 1]].step === 1;
     const counted = cpu ? [...this.#outline.loops.keys()].filter((loop): loop is For => loop.kind === 'for') : [];
     const safe = counted.map((loop) => dependence.isSafeLoop(loop));
-    const obstacle = cpu ? dependence.vectorObstacle('indices') : undefined;
-    const blendsStores = cpu && dependence.skippedStoresAreUnshared();
+    const obstacle = cpu && !isIndependent ? dependence.vectorObstacle('indices') : undefined;
+    const blendsStores = cpu && this.#maySkipStores && dependence.skippedStoresAreUnshared();
     const aliased = cpu && dependence.writesAnAlias();
     const concurrent = cpu && facts.concurrent && this.#hasAtomics;
     const fastMath = cpu && facts.numerics.fastMath;

@@ -79,15 +79,25 @@ export function everyUnknown(form: Affine, test: (unknown: Unknown) => boolean):
 
 /** Sorts items into families whose forms differ only in their constants, as the rows of a stencil do. */
 export function familiesOf<Item extends { readonly form: Affine }>(items: readonly Item[]): Item[][] {
+  if (items.length < 2) return items.map((item) => [item]);
   const ids = new Map<Unknown, number>();
-  const families = new Map<string, Item[]>();
+  const byHash = new Map<number, Item[][]>();
+  const families: Item[][] = [];
   for (const item of items) {
-    const terms = [...item.form.terms].map(([unknown, factor]) => {
-      if (!ids.has(unknown)) ids.set(unknown, ids.size);
-      return `${ids.get(unknown)}*${factor}`;
+    let hash = 0;
+    item.form.terms.forEach((factor, unknown) => {
+      if (!ids.has(unknown)) ids.set(unknown, ids.size + 1);
+      const id = ids.get(unknown) as number;
+      hash = (hash + Math.imul(Math.imul(id, id + 0x2545f491), factor)) | 0;
     });
-    const key = terms.sort().join();
-    if (!families.get(key)?.push(item)) families.set(key, [item]);
+    const alike = byHash.get(hash) ?? [];
+    const family = alike.find((members) => sameTerms(members[0].form, item.form));
+    if (family) family.push(item);
+    else {
+      families.push([item]);
+      alike.push(families[families.length - 1]);
+      byHash.set(hash, alike);
+    }
   }
-  return [...families.values()];
+  return families;
 }
