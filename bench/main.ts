@@ -24,7 +24,7 @@ import { sorting } from './sections/sorting.ts';
 import { tealeaf } from './sections/tealeaf.ts';
 
 const SECTIONS: Record<string, (options: Options) => Promise<Findings>> = {
-  // These go first, while the compiler is cold and before a peer or a device has slowed the engine's typed arrays.
+  // This goes first, while the compiler is cold.
   launch: launchCost,
   seq: sequential,
   atomics,

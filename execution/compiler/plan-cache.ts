@@ -1,6 +1,7 @@
 // The plans of a kernel's recent launches, found again by the numbers that they depend on.
 
-import { type LaunchFacts, type Plan, plannedValue } from './plan.ts';
+import { plannedValue, type Shaping } from './analysis/scalars.ts';
+import type { LaunchFacts, Plan } from './plan.ts';
 
 /** Enough for the loops of a fused group or the segments of an index set to keep their plans. */
 const MOST_PLANS = 256;
@@ -14,15 +15,14 @@ interface Entry {
 }
 
 export class PlanCache {
-  readonly #slots: readonly number[];
+  readonly #shapedBy: readonly Shaping[];
   readonly #entries = new Map<number, Entry>();
   #last: Entry | undefined;
   /** The numbers of the launch that was last looked for. */
   readonly #key: number[] = [];
 
-  /** `slots` are the scalars that a plan depends on. */
-  constructor(slots: readonly number[]) {
-    this.#slots = slots;
+  constructor(shapedBy: readonly Shaping[]) {
+    this.#shapedBy = shapedBy;
   }
 
   find(facts: LaunchFacts): Plan | undefined {
@@ -47,7 +47,7 @@ export class PlanCache {
     let k = 0;
     key[k++] = numerics.precision === undefined ? 0 : numerics.precision === 'f32' ? 32 : 64;
     key[k++] = (numerics.fastMath ? 1 : 0) + (concurrent ? 2 : 0);
-    for (const slot of this.#slots) key[k++] = plannedValue(scalars[slot]);
+    for (const shaping of this.#shapedBy) key[k++] = plannedValue(scalars[shaping.slot], shaping);
     for (const length of lengths) key[k++] = length;
     if (domain.kind === 'list') {
       key[k++] = domain.unique ? -1 : -2;

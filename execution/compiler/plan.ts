@@ -1,5 +1,6 @@
 // What the analyses take from a launch, and what they conclude about it.
 
+import type { Shaping } from './analysis/scalars.ts';
 import type { Accumulate, For, Kernel, KernelArray } from './ir.ts';
 import type { VectorLoop } from './vectorize/candidates.ts';
 
@@ -124,7 +125,7 @@ export interface Plan {
   readonly footprints: readonly Footprint[];
   readonly independence: Independence;
   /** The slots of the only scalars that the plan depends on. */
-  readonly shapedBy: readonly number[];
+  readonly shapedBy: readonly Shaping[];
   /** As in the facts. */
   readonly concurrent: boolean;
   /** A rough count of simple operations in one iteration. */
@@ -144,11 +145,6 @@ export interface Plan {
   readonly mayOutgrow: boolean;
   /** An access that is certain to fail, so that the launch can be refused before it changes anything. */
   readonly certainFault: Fault | undefined;
-}
-
-/** All that a plan can depend on in a scalar of `shapedBy`: the analysis knows nothing of a fraction but that it is one. */
-export function plannedValue(scalar: number): number {
-  return Math.floor(scalar) < scalar ? 0.5 : scalar;
 }
 
 /** A failed `bound`. */

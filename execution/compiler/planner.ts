@@ -34,6 +34,7 @@ interface Made {
 class Planner {
   readonly #outline: Outline;
   readonly #demand: Demand;
+  readonly #shapedBy: Plan['shapedBy'];
   readonly #plans: PlanCache;
   readonly #made: Made[] = [];
   #hasAtomics = false;
@@ -42,7 +43,8 @@ class Planner {
   constructor(kernel: Kernel, gpu: boolean) {
     this.#outline = new Outline(kernel);
     this.#demand = new Demand(this.#outline, gpu);
-    this.#plans = new PlanCache(this.#demand.slots);
+    this.#shapedBy = [...this.#demand.scalars.values()];
+    this.#plans = new PlanCache(this.#shapedBy);
     eachStmt(kernel.body, ({ kind }) => {
       this.#hasAtomics ||= kind === 'atomic';
     });
@@ -85,7 +87,7 @@ class Planner {
       variant: compiled ? this.#variant(facts, analysis, dependence, isIndependent) : undefined,
       footprints: operands.map((array) => footprintOf(array, analysis)),
       independence,
-      shapedBy: this.#demand.slots,
+      shapedBy: this.#shapedBy,
       concurrent: facts.concurrent,
       cost: analysis.cost,
       costIsBounded: analysis.costIsBounded,

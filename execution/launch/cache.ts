@@ -5,7 +5,8 @@ import type { Backend } from '../backends/backend.ts';
 import type { Outgrowth } from '../backends/faults.ts';
 import type { Loop } from '../call/loop.ts';
 import type { Settings } from '../call/policy.ts';
-import { type Domain, plannedValue } from '../compiler/plan.ts';
+import { plannedValue, type Shaping } from '../compiler/analysis/scalars.ts';
+import type { Domain } from '../compiler/plan.ts';
 import type { Program, Unsupported } from '../compiler/program.ts';
 import { sameDomains } from '../ranges/schedule.ts';
 import { PreparedLaunch } from './prepared.ts';
@@ -23,7 +24,7 @@ interface LoopKey {
   readonly domains: readonly Domain[];
   readonly lengths: readonly number[];
   /** The scalars that its plans depend on, and their values as the planner sees them. */
-  readonly shapedBy: readonly number[];
+  readonly shapedBy: readonly Shaping[];
   readonly shaping: readonly number[];
   readonly overwrites: number;
 }
@@ -101,12 +102,13 @@ const overwrittenSlot = ({ operands, overwrites }: Loop): number =>
   overwrites === undefined ? -1 : operands.indexOf(overwrites);
 
 function keysOf({ steps }: PreparedLaunch, loops: readonly Loop[]): LoopKey[] {
-  const slots = loops.map(() => new Set<number>());
-  for (const { loop, plan } of steps) for (const slot of plan.shapedBy) slots[loop].add(slot);
+  // All the steps of a loop come from one planner.
+  const byLoop: (readonly Shaping[])[] = [];
+  for (const { loop, plan } of steps) byLoop[loop] = plan.shapedBy;
   return loops.map((loop, position) => {
     const { program, lengths, scalars } = loop.resolved;
-    const shapedBy = [...slots[position]];
-    const shaping = shapedBy.map((slot) => plannedValue(scalars[slot]));
+    const shapedBy = byLoop[position] ?? [];
+    const shaping = shapedBy.map((one) => plannedValue(scalars[one.slot], one));
     return { program, domains: loop.schedule.domains, lengths, shapedBy, shaping, overwrites: overwrittenSlot(loop) };
   });
 }
@@ -122,7 +124,7 @@ function fits(key: LoopKey, loop: Loop): boolean {
   if (program !== key.program || !sameDomains(key.domains, loop.schedule.domains)) return false;
   const { shapedBy, shaping } = key;
   for (let k = 0; k < shapedBy.length; k++)
-    if (!Object.is(plannedValue(scalars[shapedBy[k]]), shaping[k])) return false;
+    if (!Object.is(plannedValue(scalars[shapedBy[k].slot], shapedBy[k]), shaping[k])) return false;
   for (let slot = 0; slot < lengths.length; slot++) if (lengths[slot] !== key.lengths[slot]) return false;
   return overwrittenSlot(loop) === key.overwrites;
 }

@@ -61,7 +61,7 @@ export function runLoop(loop: BoundBody, part?: { readonly first: number; readon
     if (reduction.key !== undefined) keys.push(reduction.key);
   }
   const isList = domain.kind === 'list';
-  const at = new Int32Array(isList ? 1 : domain.axes.length);
+  const at = isList ? [0] : domain.axes.map(() => 0);
   const context: RowContext = { body, args, at, list: isList ? list : undefined, accumulators, keys };
   const inner = isList ? 0 : domain.order[domain.order.length - 1];
   const step = isList ? 1 : domain.axes[inner].step;

@@ -14,7 +14,7 @@ export interface RowContext {
   readonly body: AnyFunction;
   readonly args: object;
   /** The indices of the row's first iteration. For a list, the position in it. */
-  readonly at: Int32Array;
+  readonly at: number[];
   readonly list: Int32Array | undefined;
   readonly accumulators: readonly Accumulator[];
   /** The property of the body's result that each accumulator takes; empty if it takes the result itself. */
@@ -41,7 +41,7 @@ function refuseResult(result: unknown, keys: readonly string[], ordinal: number)
 
 function sharedRow(inner: number): Row {
   return ({ body, args, at, list, accumulators, keys }, count, step, ordinal, stride) => {
-    const indices = Array.from(at);
+    const indices = at.slice();
     for (let k = 0; k < count; k++, indices[inner] += step, ordinal += stride) {
       const result =
         at.length === 1 ? body(list === undefined ? indices[0] : list[indices[0]], args) : body(...indices, args);
@@ -83,8 +83,7 @@ function accumulation({ facts, binsBy }: Accumulator, n: number): string {
 }
 
 function generatedRow({ body, args, at, list, accumulators, keys }: RowContext, inner: number, step: number): Row {
-  const indices =
-    list === undefined ? Array.from(at, (_, axis) => (axis === inner ? 'i' : `i${axis}`)).join(', ') : 'list[i]';
+  const indices = list === undefined ? at.map((_, axis) => (axis === inner ? 'i' : `i${axis}`)).join(', ') : 'list[i]';
   const each = (line: (n: number, accumulator: Accumulator) => string): string =>
     accumulators.map((accumulator, n) => line(n, accumulator)).join('\n');
   const iteration = `{
@@ -100,7 +99,7 @@ function generatedRow({ body, args, at, list, accumulators, keys }: RowContext, 
     return function loop${serial++}(context, count, step, ordinal, stride) {
       ${PADDING}
       const { body, args, at, list, accumulators } = context;
-      ${Array.from(at, (_, axis) => `const i${axis} = at[${axis}];`).join(' ')}
+      ${at.map((_, axis) => `const i${axis} = at[${axis}] | 0;`).join(' ')}
       ${each((n, { facts }) => `const a${n} = accumulators[${n}], combine${n} = a${n}.combine; let t${n} = ${facts ? '+' : ''}a${n}.total;`)}
       const first = i${inner}, end = first + count * step;
       let i = first;

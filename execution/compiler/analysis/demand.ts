@@ -5,6 +5,7 @@ import type { Combiner, Expr, Operation, Stmt, Variable } from '../ir.ts';
 import { isBitwise, isComparison, isFloat, isOp, isRounding, keepsWhole, OPERATORS } from '../operators.ts';
 import { eachExpr, eachOperand, eachStmt } from '../walk.ts';
 import { FRACTION, INEXACT, type Outline, RATIO, VARYING } from './outline.ts';
+import type { Shaping } from './scalars.ts';
 
 /** It ends up in an index. */
 export const INDEX = 1;
@@ -16,13 +17,15 @@ export const INTEGER = 4;
 export const SUMMAND = 8;
 /** The sign of a zero here can reach the output. */
 export const SIGNED = 16;
+/** Its exact value may limit an index, a loop or a test. */
+const LIMITING = 32;
 
 const AS_INTEGER = DISCRETE | INTEGER;
 
 /** The uses of each expression and variable of a kernel. */
 export class Demand {
-  /** The scalars whose values the analysis uses. */
-  readonly slots: readonly number[];
+  /** The scalars whose values the analysis uses, by slot. */
+  readonly scalars = new Map<number, Shaping>();
   /** The expressions with `SUMMAND` but not `INTEGER`. */
   readonly summands: Expr[] = [];
   readonly #outline: Outline;
@@ -42,13 +45,15 @@ export class Demand {
       this.#pending.delete(variable);
       this.#needAll(outline.sourcesOf(variable), this.#uses.get(variable) ?? 0);
     }
-    const slots = new Set<number>();
     for (const [node, use] of this.#uses) {
       if (!('kind' in node)) continue;
-      if (node.kind === 'scalar' && use & (INTEGER | SUMMAND)) slots.add(node.slot);
+      if (node.kind === 'scalar' && use & (INTEGER | SUMMAND)) {
+        // On the GPU a wider range could change a float's width, and so the result.
+        const isRough = !gpu && !(use & (INDEX | LIMITING)) && this.scalars.get(node.slot)?.isRough !== false;
+        this.scalars.set(node.slot, { slot: node.slot, isRough });
+      }
       if ((use & (INTEGER | SUMMAND)) === SUMMAND) this.summands.push(node);
     }
-    this.slots = [...slots];
   }
 
   /** Whether the expression or variable has any of these uses. */
@@ -87,8 +92,8 @@ export class Demand {
       const use = isFloat(stmt.array.element) ? SIGNED : AS_INTEGER;
       for (const value of stmt.kind === 'store' ? [stmt.value] : stmt.args) this.#need(value, use);
     } else if (stmt.kind === 'for') {
-      this.#needVariable(stmt.counter, INTEGER);
-      this.#need(stmt.end, INTEGER);
+      this.#needVariable(stmt.counter, INTEGER | LIMITING);
+      this.#need(stmt.end, INTEGER | LIMITING);
     } else if (stmt.kind === 'accumulate') {
       this.#needVariable(stmt.variable, stmt.op === 'and' || stmt.op === 'or' ? AS_INTEGER : INTEGER);
     }
@@ -99,7 +104,7 @@ export class Demand {
     if (expr.kind === 'load') this.#need(expr.index, INDEX | AS_INTEGER);
     if (expr.kind === 'bound') {
       this.#need(expr.value, INDEX | AS_INTEGER);
-      this.#need(expr.limit, INTEGER);
+      this.#need(expr.limit, INTEGER | LIMITING);
     }
     if (expr.kind !== 'op') return;
     const { op, args } = expr;
@@ -107,6 +112,7 @@ export class Demand {
     // A remainder or an equality turns on the last bit, as in `n % 2 === 0 ? n / 2 : 3 * n + 1`.
     const sharp = op === 'rem' || op === 'eq' || op === 'ne';
     if (sharp && !args.some((arg) => this.#outline.has(arg, INEXACT))) this.#needAll(args, DISCRETE);
+    if (isComparison(op) || op === 'convert') this.#needAll(args, expr.type === 'bool' ? LIMITING : 0);
     if (isBitwise(op) || op === 'clampByte') this.#needAll(args, AS_INTEGER);
     else if (isRounding(op)) this.#seedRounding(args[0]);
     else if ((isComparison(op) || op === 'rem') && whole) this.#needAll(args, INTEGER);
@@ -144,7 +150,17 @@ export class Demand {
     const read = this.#outline.readBy(expr);
     if (read) this.#needVariable(read, use);
     else if (expr.kind === 'select') this.#needAll([expr.yes, expr.no], use);
-    else if (expr.kind === 'op') this.#needAll(expr.args, this.#passedOn(expr, use));
+    else if (expr.kind === 'op') {
+      const passed = this.#passedOn(expr, use) & ~LIMITING;
+      for (const [k, arg] of expr.args.entries())
+        this.#need(arg, passed | (this.#scrambles(expr, k) ? 0 : use & LIMITING));
+    }
+  }
+
+  /** Whether the operation's range hardly depends on this operand's, as that differs among iterations and wraps round. */
+  #scrambles({ op, args }: Operation, operand: number): boolean {
+    const wraps = op === 'rem' ? operand === 0 : op === 'and' || op === 'xor' || op === 'imul';
+    return wraps && this.#outline.has(args[operand], VARYING);
   }
 
   #roundsFloats(expr: Operation): boolean {

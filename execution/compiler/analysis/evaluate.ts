@@ -21,6 +21,7 @@ import {
 } from './range.ts';
 import { roundedQuotient, toInt32 } from './range-rules.ts';
 import { Refiner } from './refine.ts';
+import { rangeOfScalar, type Shaping } from './scalars.ts';
 import { State } from './state.ts';
 
 /** A load, store or atomic operation, over all the iterations that make it. */
@@ -163,7 +164,8 @@ export class Evaluator {
         return state.get(expr.variable) ?? ANYTHING;
       case 'scalar':
         if (expr.type === 'bool') return EITHER;
-        return this.#demand.has(expr, INTEGER | SUMMAND) ? rangeOfValue(this.#facts.scalars[expr.slot]) : ANYTHING;
+        if (!this.#demand.has(expr, INTEGER | SUMMAND)) return ANYTHING;
+        return rangeOfScalar(this.#facts.scalars[expr.slot], this.#demand.scalars.get(expr.slot) as Shaping);
       case 'op':
         return this.#operation(expr, state);
       case 'select':

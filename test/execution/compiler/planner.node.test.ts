@@ -256,3 +256,29 @@ describe('compiled code', () => {
     expect(plan(9, { k: i32(9), y: f32(9) }, text).checks).toBe(0);
   });
 });
+
+describe('a whole number that changes at every launch', () => {
+  const args = { x: f32(2000), y: i32(64) };
+  const footprints = (text, t, target = 'cpu') => plan(64, { ...args, t }, text, target).footprints;
+
+  test.each([
+    'y[i] = Math.imul(i + t, 77777) >>> 8;',
+    'if ((i + t) % 2 === 0) y[i] = 1;',
+    'let s = (i + t) ^ 61; while (s & 3) s = Math.imul(s, 5) >>> 1; y[i] = s;',
+  ])('keeps its plan until it doubles, in %s', (text) => {
+    expect(footprints(text, 1000)).toBe(footprints(text, 513));
+    expect(footprints(text, -1000)).toBe(footprints(text, -1023));
+    for (const other of [1024, 1025, -1000, 1000.5]) expect(footprints(text, 1000)).not.toBe(footprints(text, other));
+    expect(footprints(text, 1000, 'gpu')).not.toBe(footprints(text, 999, 'gpu'));
+  });
+
+  test.each([
+    'y[i] = x[i + t];',
+    'if (i + 990 < t) y[i] = 1;',
+    'for (let j = 0; j < t >> 1; j++) y[i] += x[j];',
+    'if (i % t === 0) y[i] = 1;',
+    'if (t % 2 === 0) y[i] = Math.imul(i + t, 3);',
+  ])('has a plan for each value, in %s', (text) => {
+    expect(footprints(text, 1000)).not.toBe(footprints(text, 999));
+  });
+});

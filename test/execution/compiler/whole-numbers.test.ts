@@ -42,6 +42,22 @@ describe.each(['simd', 'threads'])('on %s', (policy) => {
     await compare(policy, alone.length, args, 'y[i] = a[i] % by;');
   });
 
+  test('a seed is right on both sides of every power of two', async () => {
+    const statements = 'y[i] = (i + t) % 7 + ((i * t) % m) + ((i + t) >>> 3) + Math.floor((i - t) / m);';
+    for (let bits = 4; bits <= 54; bits++) {
+      for (const t of [
+        2 ** bits - 1,
+        2 ** bits,
+        2 ** bits + 1,
+        2 ** (bits + 1) - 1,
+        -(2 ** bits) - 1,
+        1 - 2 ** (bits + 1),
+      ]) {
+        await compare(policy, 40, { t, m: 1000 + bits, y: new Float64Array(40) }, statements);
+      }
+    }
+  });
+
   test('each edge wraps to 32 bits as in JavaScript', async () => {
     for (const a of [alone, Float64Array.from(EDGES)]) {
       await compare(policy, a.length, { a, y: new Int32Array(a.length) }, 'y[i] = a[i];');
