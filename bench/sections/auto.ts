@@ -73,6 +73,8 @@ export async function auto(options: Options): Promise<Findings> {
   for (const policy of ['seq', 'simd', 'threads', 'auto'] as const) await warmMemferry(policy);
   const rows: string[][] = [];
   const problems: Problem[] = [];
+  // First, while the bodies have run on one element type only, as the plain loops have.
+  const inPlace = await plainArrays(options, problems);
   let worst = { ratio: 0, where: '' };
   for (const name of quick ? KERNELS.slice(0, 1) : KERNELS) {
     for (const n of LENGTHS) {
@@ -95,7 +97,6 @@ export async function auto(options: Options): Promise<Findings> {
       ]);
     }
   }
-  const inPlace = await plainArrays(options, problems);
   const what = '`auto` time against the best fixed policy, worst case';
   return {
     problems,

@@ -108,7 +108,8 @@ export class Auto {
     const chosen = (willRun && !isTiny ? history.rival(options) : undefined) ?? options[0];
     const { backend } = chosen;
     if (willRun && chosen === options[0]) {
-      history.settle(chosen, isTiny || (chosen.timed && !backend.onDevice));
+      const isKnown = isTiny || (chosen.timed && !backend.onDevice);
+      history.settle(chosen, isKnown ? 'known' : model.rates[backend.name].warmUp > 0 ? 'warming' : 'unknown');
     }
     const observe = (milliseconds: number): void => {
       // The cost of a byte is only a guess, so it may not explain away all of what was measured.

@@ -31,6 +31,8 @@ const FIRST_STRETCH = 8;
 const MAX_STRETCH = 255;
 /** No choice stands for more milliseconds than this, as arrays move and the load changes. */
 const LONGEST_STRETCH = 10;
+/** The same for a back end that is still warming up. Deciding anew for every launch would take longer than they do. */
+const WARMING_STRETCH = 1;
 
 /** One kernel at about one size. */
 export class History {
@@ -54,9 +56,13 @@ export class History {
     return this.#held;
   }
 
-  /** Notes a launch that took `milliseconds` in all. It is passed over until the back end has run for `warmUp`. */
+  /**
+   * Notes a launch that took `milliseconds` in all, and stands for the rest of its stretch. It is passed over until the
+   * back end has run for `warmUp`.
+   */
   record(backend: Backend, milliseconds: number, perIteration: number, warmUp: number): void {
-    const spent = (this.#spent.get(backend) ?? 0) + milliseconds;
+    const launches = 1 + (backend === this.#held ? this.#heldFor : 0);
+    const spent = (this.#spent.get(backend) ?? 0) + milliseconds * launches;
     this.#spent.set(backend, spent);
     if (spent < warmUp) return;
     const timings = this.#timings.get(backend) ?? [];
@@ -98,11 +104,11 @@ export class History {
     return next;
   }
 
-  /** Notes that the best back end runs now and, if it `holds`, for a stretch that grows as the kernel warms up. */
-  settle(best: Candidate, holds: boolean): void {
-    this.#stretch = holds
-      ? Math.min(Math.max(2 * this.#stretch, FIRST_STRETCH), MAX_STRETCH, Math.floor(LONGEST_STRETCH / totalOf(best)))
-      : 0;
+  /** Notes that the best back end runs now, and for a stretch that grows if its time is `known` or it is `warming` up. */
+  settle(best: Candidate, time: 'known' | 'warming' | 'unknown'): void {
+    const longest = { known: LONGEST_STRETCH, warming: WARMING_STRETCH, unknown: 0 }[time];
+    const grown = Math.min(Math.max(2 * this.#stretch, FIRST_STRETCH), MAX_STRETCH);
+    this.#stretch = Math.min(grown, Math.floor(longest / totalOf(best)));
     this.#held = best.backend;
     this.#heldFor = this.#stretch;
     this.#credit += CURIOSITY * totalOf(best) * (this.#stretch + 1);
