@@ -22,8 +22,8 @@ const ANY_DEVICE_THREADS = 2 ** 16;
 
 /** From the benchmark's section `doubles`. */
 const DOUBLES_COST =
-  'Its doubles are in software. On a software adapter, arithmetic measured 4 to 9 times as long as in 32 bits, ' +
-  'and functions of Math about 240 times.';
+  'Its doubles are in software. On a software adapter, arithmetic measured 3 to 6 times as long as in 32 bits, ' +
+  'and functions of Math about 260 times.';
 
 /** Runs kernels on the manager's device, which its first launch enables. */
 export class GpuBackend implements Backend {
