@@ -1,5 +1,6 @@
 import {
   atomic,
+  BoundsError,
   explain,
   forall,
   grid,
@@ -11,6 +12,7 @@ import {
   range,
   reduce,
   reducer,
+  view,
 } from 'memferry';
 import { describe, expect, test } from 'vitest';
 import { floats, integers, POLICIES, rejection, transfersDuring, useManager } from './support.ts';
@@ -216,6 +218,19 @@ describe('auto', () => {
     const args = { x: floats(100), y: floats(100), a: 1 };
     expect(await transfersDuring(manager, () => forall(on('auto'), 100, args, axpy))).toEqual([]);
     expect(args.y).toEqual(floats(100, (i) => 2 * i));
+  });
+
+  test.each([
+    'y[i] = x.subarray(from, to)[i]',
+    'x.subarray(-to)[i] = 1',
+    'y[i] = A.subview([[from, to], null]).get(i, 0)',
+    'A.subview([null, [from, to]]).set(0, i, 1)',
+  ])('checks the end of a part that the body cuts, when it runs the function itself: %s', async (statement) => {
+    const body = new Function('i', '{ x, y, A, from, to }', statement);
+    const args = { x: floats(64), y: floats(8), A: view(floats(64), [8, 8]), from: 1, to: 3 };
+    expect((await explain(on('auto'), 6, args, body)).backend).toBe('seq');
+    await expect(forall(on('auto'), 6, args, body)).rejects.toThrow(BoundsError);
+    await forall(on('auto'), 2, args, body);
   });
 
   test('counts the bytes that would move', async () => {

@@ -198,6 +198,8 @@ export class Evaluator {
     if (!isInside && (thrown ? thrown.type === 'BoundsError' : !ofArgument)) this.mayStray = true;
     if (this.isThrow(expr)) {
       this.throws = true;
+      // This is how an index is checked against a length that the kernel works out, such as a sub-view's.
+      if (thrown?.type === 'BoundsError') this.unproved.push(expr);
       return wholes(-1, -1);
     }
     if (isInside) return value;
