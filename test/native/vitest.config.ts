@@ -12,7 +12,7 @@ const EXECUTION = [
   'test/execution/compiler/{math,shortcuts,whole-numbers}.test.ts',
   'test/execution/backends/threads/backend.test.ts',
 ];
-const RANDOM = ['test/execution/random/kernels.test.ts'];
+const RANDOM = ['test/execution/random/{kernels,views}.test.ts'];
 
 const EAGER = { MEMFERRY_NATIVE: 'eager' };
 /** The sanitizer's run time must be in a process from its start. */
