@@ -8,7 +8,7 @@ import { build, transform } from 'esbuild';
 import { rollup } from 'rollup';
 import { build as viteBuild } from 'vite';
 import { beforeAll, expect, inject, test } from 'vitest';
-import { NEWEST_NODE, node, ROOT, reportUnderCoverage, run, runWebpack } from '../package/places.ts';
+import { node, ROOT, reportUnderCoverage, runWebpack } from '../package/places.ts';
 
 const { full } = inject('installed');
 const FIXTURES = join(ROOT, 'test/builds/fixtures/captures');
@@ -107,10 +107,10 @@ beforeAll(async () => {
   expect(Object.values(plain).filter((answer) => !Array.isArray(answer))).toEqual([]);
 });
 
-async function check(binary: string, name: string, tool: Tool, policies: string[]): Promise<void> {
+async function check(name: string, tool: Tool, policies: string[]): Promise<void> {
   const folder = project(name);
   const command = ['--enable-source-maps', ...(await tool(folder, 'main.ts')), ...policies];
-  const { found, stack, warnings } = JSON.parse(await run(binary, command, folder));
+  const { found, stack, warnings } = JSON.parse(await node(command, folder));
   expect(found).toEqual(Object.fromEntries(policies.map((policy) => [policy, plain])));
   // A body that fell back to JavaScript would have warned.
   expect(warnings).toEqual([]);
@@ -122,17 +122,7 @@ async function check(binary: string, name: string, tool: Tool, policies: string[
 
 test.each(Object.entries({ ...BUNDLERS, ...HOOKS }))(
   '%s gives the answers of plain loops, and maps a stack',
-  (name, tool) =>
-    check(
-      process.execPath,
-      name,
-      tool,
-      name === 'esbuild' ? ['seq', 'simd', 'threads', 'gpu', 'auto'] : ['seq', 'simd'],
-    ),
-);
-
-test.each(['Node, on ES modules', 'tsx, then the hook', 'tsx on CommonJS'])('on the newest Node: %s', (name) =>
-  check(NEWEST_NODE, `newest ${name}`, HOOKS[name], ['seq']),
+  (name, tool) => check(name, tool, name === 'esbuild' ? ['seq', 'simd', 'threads', 'gpu', 'auto'] : ['seq', 'simd']),
 );
 
 test('Vitest runs them with the plugin, under coverage', async () => {

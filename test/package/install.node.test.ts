@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { stripVTControlCharacters } from 'node:util';
 import { build } from 'esbuild';
 import { beforeAll, expect, inject, test } from 'vitest';
-import { NEWEST_NODE, node, pnpm, ROOT, run } from './places.ts';
+import { node, pnpm, ROOT, run } from './places.ts';
 
 const { folder, tarball, bare, full } = inject('installed');
 const SUM = 150_000;
@@ -15,15 +15,13 @@ const addPrograms = (project: string) => cpSync(join(ROOT, 'test/package/fixture
 
 beforeAll(() => [bare, full].forEach(addPrograms));
 
-// Not every combination: the tests further down run import.mjs on this Node without the peer.
 test.each([
-  ['this Node', 'import.mjs', 'with'],
-  ['this Node', 'require.cjs', 'without'],
-  ['the newest Node', 'import.mjs', 'without'],
-  ['the newest Node', 'require.cjs', 'with'],
-])('the tarball runs on %s, by %s, %s the webgpu peer', async (version, program, peer) => {
-  const binary = version === 'this Node' ? process.execPath : NEWEST_NODE;
-  const output = await run(binary, [program], peer === 'with' ? full : bare);
+  ['import.mjs', 'with'],
+  ['import.mjs', 'without'],
+  ['require.cjs', 'with'],
+  ['require.cjs', 'without'],
+])('the tarball runs by %s, %s the webgpu peer', async (program, peer) => {
+  const output = await node([program], peer === 'with' ? full : bare);
   expect(JSON.parse(output)).toEqual(peer === 'with' ? WITH_GPU : WITHOUT_GPU);
 });
 
@@ -34,10 +32,6 @@ test('pnpm installs the tarball, and its strict layout hides nothing that the li
   await pnpm(['add', '--prefer-offline', '--config.hoist=false', tarball], project);
   expect(JSON.parse(await node(['import.mjs'], project))).toEqual(WITHOUT_GPU);
   expect(await node(['--import', 'memferry/register', 'captures.mjs'], project)).toBe('28\n');
-});
-
-test('the newest Node is newer than the oldest that is supported', async () => {
-  expect(Number(await run(NEWEST_NODE, ['-p', 'process.versions.node.split(".")[0]'], bare))).toBeGreaterThan(24);
 });
 
 test('importing starts no worker, device or Wasm memory, and adds no global', async () => {

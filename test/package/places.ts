@@ -23,14 +23,12 @@ export const requireTool = createRequire(join(TOOLS, 'package.json'));
 /** The path of a file of one of those packages. */
 export const toolPath = (path: string): string => join(TOOLS, 'node_modules', path);
 
-/** The binary of the newest Node. */
-export const NEWEST_NODE = toolPath('node/bin/node');
+/** The settings of this run, apart from the certificates that a private registry needs. */
+const NOT_INHERITED = /^(VITEST|NODE_(?!EXTRA_CA_CERTS)|MEMFERRY_|npm_package)/;
 
 /** What a program prints. Rejects with all its output if it fails, or does not exit by itself. */
 export function run(file: string, args: string[], cwd: string, timeout = 170_000): Promise<string> {
-  const env = Object.fromEntries(
-    Object.entries(process.env).filter(([name]) => !/^(VITEST|NODE_|MEMFERRY_|npm_package)/.test(name)),
-  );
+  const env = Object.fromEntries(Object.entries(process.env).filter(([name]) => !NOT_INHERITED.test(name)));
   return new Promise((resolve, reject) => {
     execFile(file, args, { cwd, env, timeout }, (error, stdout) => {
       if (error) reject(new Error(`${error.message}\n${stdout}`));
