@@ -1,5 +1,6 @@
 // What the analyses take from a launch, and what they conclude about it.
 
+import type { Footprint } from '../../managed/elements/footprint.ts';
 import type { Shaping } from './analysis/scalars.ts';
 import type { Accumulate, For, Kernel, KernelArray } from './ir.ts';
 import type { VectorLoop } from './vectorize/candidates.ts';
@@ -64,20 +65,6 @@ export interface LaunchFacts {
   readonly lengths: readonly number[];
   /** By slot, or undefined where no two arrays overlap. */
   readonly aliases: readonly (Alias | undefined)[] | undefined;
-}
-
-/** Elements [begin, end) of an array; never empty. */
-export interface Span {
-  readonly begin: number;
-  readonly end: number;
-}
-
-/** The part of one array that a launch can touch. Always inside the array. */
-export interface Footprint {
-  readonly read: Span | undefined;
-  readonly write: Span | undefined;
-  /** Every element of `write` is certain to be written, unless the launch fails. */
-  readonly overwrites: boolean;
 }
 
 /** Whether the iterations can run in any order. `reason` names the array. */

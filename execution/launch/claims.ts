@@ -1,8 +1,8 @@
 // What a launch asks to be held in place: the footprints of all its steps, joined where they touch.
 
-import type { Use } from '../../managed/elements/footprint.ts';
+import type { Footprint, Span, Use } from '../../managed/elements/footprint.ts';
 import type { Loop } from '../call/loop.ts';
-import type { Domain, Footprint, Plan, Span } from '../compiler/plan.ts';
+import type { Domain, Plan } from '../compiler/plan.ts';
 
 /** Stands for a loop's list of indices, in place of the slot of an argument. */
 export const INDICES = -1;

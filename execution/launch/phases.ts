@@ -1,9 +1,9 @@
 // Which steps of a launch touch the same bytes, and so which may run at the same time.
 
 import { Region } from '../../managed/coherence/region.ts';
+import type { Span } from '../../managed/elements/footprint.ts';
 import type { Step } from '../backends/backend.ts';
 import type { Loop } from '../call/loop.ts';
-import type { Span } from '../compiler/plan.ts';
 import type { Aliasing } from './aliasing.ts';
 
 /** Bytes of one memory that a step touches. */

@@ -1,10 +1,10 @@
 // Everything about a launch that does not change from one call to the next.
 
-import type { Use } from '../../managed/elements/footprint.ts';
+import type { Footprint, Use } from '../../managed/elements/footprint.ts';
 import type { Backend, Executable, Step, Work } from '../backends/backend.ts';
 import type { Loop } from '../call/loop.ts';
 import type { Settings } from '../call/policy.ts';
-import type { Footprint, Independence, Plan } from '../compiler/plan.ts';
+import type { Independence, Plan } from '../compiler/plan.ts';
 import type { Unsupported } from '../compiler/program.ts';
 import { Aliasing } from './aliasing.ts';
 import { Claims } from './claims.ts';

@@ -1,8 +1,8 @@
 // The bytes of each array that a dispatch can reach.
 
+import type { Footprint } from '../../../managed/elements/footprint.ts';
 import { roundUp } from '../../../resources/memory.ts';
 import { bytesOf } from '../../compiler/operators.ts';
-import type { Footprint } from '../../compiler/plan.ts';
 import { LIST, type Usage } from '../../compiler/wgsl/usage.ts';
 import type { Dispatch } from './dispatch.ts';
 import type { ByteRange, Extent } from './windows.ts';

@@ -1,7 +1,7 @@
 // The part of each array that a launch reads and writes, and whether it overwrites all that it writes.
 
+import type { Footprint, Span } from '../../../managed/elements/footprint.ts';
 import type { KernelArray } from '../ir.ts';
-import type { Footprint, Span } from '../plan.ts';
 import { type Affine, everyUnknown, familiesOf, hullOf } from './affine.ts';
 import { type Access, changesArray } from './evaluate.ts';
 import type { Analysis } from './interpret.ts';
