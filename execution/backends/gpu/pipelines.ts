@@ -2,6 +2,7 @@
 
 import { BASE_USAGE, COMPUTE_STAGE } from '../../../resources/gpu/flags.ts';
 import type { GpuSession } from '../../../resources/gpu/session.ts';
+import { idOf } from '../../../resources/identity.ts';
 import { roundUp } from '../../../resources/memory.ts';
 import type { Variant } from '../../compiler/plan.ts';
 import { emitShader } from '../../compiler/wgsl/emit.ts';
@@ -18,7 +19,7 @@ import {
   STACK_BINDING,
 } from '../../compiler/wgsl/shader.ts';
 import type { Usage } from '../../compiler/wgsl/usage.ts';
-import { idOf, Recent } from './recent.ts';
+import { Recent } from './recent.ts';
 
 const KEPT_PIPELINES = 256;
 const KEPT_BIND_GROUPS = 1024;

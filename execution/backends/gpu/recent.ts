@@ -29,16 +29,3 @@ export class Recent<V> {
     return new Set([...this.#young.values(), ...this.#old.values()]);
   }
 }
-
-const ids = /* @__PURE__ */ new WeakMap<object, number>();
-let lastId = 0;
-
-/** A number that stands for an object in a key, without keeping it alive. */
-export function idOf(object: object): number {
-  let id = ids.get(object);
-  if (id === undefined) {
-    id = ++lastId;
-    ids.set(object, id);
-  }
-  return id;
-}

@@ -3,6 +3,7 @@
 import { ManagedArray } from '../../../../managed/arrays/managed-array.ts';
 import { View } from '../../../../managed/arrays/view.ts';
 import { isTypedArray } from '../../../../managed/elements/element-types.ts';
+import { idOf } from '../../../../resources/identity.ts';
 import { atomic } from '../../../body/atomic.ts';
 import type { Element } from '../../ir.ts';
 import { builtinPath } from '../syntax/globals.ts';
@@ -21,9 +22,6 @@ const ELEMENTS: Readonly<Record<string, Element>> = {
 };
 
 const OPAQUE = /^(Map|Set|WeakMap|WeakSet|WeakRef|Date|RegExp|Promise|DataView|(Shared)?ArrayBuffer|Float16Array)$/;
-
-const ids = /* @__PURE__ */ new WeakMap<object, number>();
-let lastId = 0;
 
 /** The element of the built-in typed array with this name, if the kernel language has it. */
 export function elementNamed(name: string): Element | undefined {
@@ -54,16 +52,6 @@ export function kindOf(value: unknown): Kind {
 /** Whether a copy of the value is as good as the value. */
 export function isPrimitive(value: unknown): boolean {
   return value === null || (typeof value !== 'object' && typeof value !== 'function');
-}
-
-/** A positive number that stands for an object without keeping it alive. */
-export function idOf(value: object): number {
-  let id = ids.get(value);
-  if (id === undefined) {
-    id = ++lastId;
-    ids.set(value, id);
-  }
-  return id;
 }
 
 /** Whether this is the `Object.prototype` of any realm. */

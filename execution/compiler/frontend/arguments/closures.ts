@@ -32,7 +32,8 @@ export function staleCapture(
   const now = [...values];
   for (const [at, guard] of guards.entries()) {
     const { kind, step, parent, name, slot } = guard;
-    if (!guard.enclosed || guard.host === 'original') continue;
+    // An address may have been given anew, but its object is compared itself.
+    if (!guard.enclosed || guard.host === 'original' || step === 'address') continue;
     if (step !== 'sample') now[at] = follow(guard, now[parent]);
     // A scope is made anew each time.
     if (kind === 'object' && guard.expected === -1 && now[at]) continue;

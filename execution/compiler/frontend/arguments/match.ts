@@ -8,7 +8,8 @@ import type { Addressing } from '../../../../managed/elements/layout.ts';
 import type { AnyFunction, Signature } from '../../program.ts';
 import { captureScopeOf } from '../syntax/capture-scope.ts';
 import { hasSource } from '../syntax/source-cache.ts';
-import { findProperty, hasKeys, idOf, isPrimitive, kindOf, prototypeId } from './classify.ts';
+import { addressFor } from './addresses.ts';
+import { findProperty, hasKeys, isPrimitive, kindOf, prototypeId } from './classify.ts';
 import type { Guard, ViewGuard } from './guard.ts';
 import { gather, pack, type Table, type TableData } from './table.ts';
 
@@ -29,7 +30,7 @@ export function follow({ step, key }: Guard, parent: unknown): unknown {
   if (step === 'getter') return findProperty(parent as object, key)?.descriptor.get;
   if (step === 'captures') return captureScopeOf(parent as object);
   if (step === 'sample') return (parent as TableData).samples[Number(key)];
-  return step === 'address' ? idOf(parent as object) : Object.getPrototypeOf(parent);
+  return step === 'address' ? addressFor(parent as object) : Object.getPrototypeOf(parent);
 }
 
 /** The value that a guard with no parent is about. */

@@ -5,7 +5,8 @@
 // one class. Only the columns that a body reads are packed.
 
 import type { TypedArray } from '../../../../managed/elements/element-types.ts';
-import { hasKeys, idOf, isPrimitive, kindOf, prototypeId } from './classify.ts';
+import { addressFor } from './addresses.ts';
+import { hasKeys, isPrimitive, kindOf, prototypeId } from './classify.ts';
 
 /** How a run of numbers is stored. `float` is as wide as the kernel's arithmetic. */
 export type FieldType = 'i16' | 'i32' | 'u32' | 'float';
@@ -195,7 +196,8 @@ export function pack(store: Store, { numbers }: TableData, scalars: number[]): T
   return store.last;
 }
 
-const numberFor = (row: unknown): number => (row === ABSENT ? 0 : isPrimitive(row) ? Number(row) : idOf(row as object));
+const numberFor = (row: unknown): number =>
+  row === ABSENT ? 0 : isPrimitive(row) ? Number(row) : addressFor(row as object);
 
 function haveSameBits(a: TypedArray, b: TypedArray): boolean {
   if (a.byteLength !== b.byteLength) return false;
