@@ -79,7 +79,7 @@ const plugin: Options = { ...common, outDir: `${OUT}/plugin`, platform: 'node' }
 const builds: Options[] = [
   { ...layered(OUT, { cli: 'src/cli/main.node.ts' }), platform: 'node' },
   // With its dependencies inside, a page can import this build with no bundler and no import map.
-  { ...layered(`${OUT}/browser`, {}), platform: 'browser', noExternal: ['acorn'] },
+  { ...layered(`${OUT}/browser`, {}), platform: 'browser', noExternal: ['acorn', 'eventemitter3'] },
   { ...common, entry: ['src/index.ts'], format: 'cjs', platform: 'node', shims: true },
   { ...plugin, entry: { ...PLUGIN, ...LOADERS }, format: 'esm', splitting: true },
   // magic-string is only an ES module, which Node 20 cannot `require` before 20.19.

@@ -1,5 +1,6 @@
 // What a manager tells its listeners, and the emitter that keeps their faults from ours.
 
+import { EventEmitter } from 'eventemitter3';
 import { describeValue } from './format.ts';
 import type { SpaceName } from './memory.ts';
 import { isError } from './realm.ts';
@@ -115,8 +116,7 @@ const MAX_WARNED = 100;
 export class Events {
   /** The levels of warning that are printed when nobody listens. */
   printed: readonly string[] = ['error', 'warn'];
-  /** Each list is replaced and never changed, so a listener may add or remove others while it is called. */
-  readonly #listeners = new Map<Name, readonly Listener[]>();
+  readonly #emitter = new EventEmitter<Record<Name, Listener>>();
   readonly #taps = new Set<Tap>();
   readonly #warned = new Map<string, Set<string>>();
   /** Whether anyone listens: look before building an event on a hot path. */
@@ -141,7 +141,7 @@ export class Events {
 
   /** Whether the user listens, which a tap does not count for. */
   hasListener(name: Name): boolean {
-    return this.#listenersOf(name).length > 0;
+    return this.#emitter.listenerCount(name) > 0;
   }
 
   /** Adds or removes a tap. */
@@ -158,20 +158,21 @@ export class Events {
     if (typeof listener !== 'function') {
       throw new TypeError(`A listener must be a function, not ${describeValue(listener)}.`);
     }
-    this.#listeners.set(name, [...this.#listenersOf(name), listener]);
+    this.#emitter.on<Name>(name, listener);
     this.#recount(name);
   }
 
   off<K extends Name>(name: K, listener: (event: ManagerEvents[K]) => void): void {
     if (!this.heard[name]) return;
-    this.#listeners.set(name, listener ? this.#listenersOf(name).filter((other) => other !== listener) : []);
+    this.#emitter.off<Name>(name, listener);
     this.#recount(name);
   }
 
   emit<K extends Name>(name: K, event: ManagerEvents[K]): void {
     if (!this.heard[name]) return;
     for (const tap of this.#taps) (tap as (name: K, event: ManagerEvents[K]) => void)(name, event);
-    for (const listener of this.#listenersOf(name)) {
+    // The emitter's own `emit` would stop at the first listener that throws.
+    for (const listener of this.#emitter.listeners<Name>(name)) {
       try {
         listener(event as never);
       } catch (error) {
@@ -194,10 +195,6 @@ export class Events {
     if (subjects.has(subject) || subjects.size >= MAX_WARNED) return;
     this.#warned.set(code, subjects.add(subject));
     this.warn(code, message, level);
-  }
-
-  #listenersOf(name: Name): readonly Listener[] {
-    return this.#listeners.get(name) ?? [];
   }
 
   #recount(name: Name): void {

@@ -82,3 +82,15 @@ test('each folder imports only from those before it, and only *.node.ts files im
   );
   expect(faults).toEqual([]);
 });
+
+test('the packages that the project is built on are all there, and each does its job', () => {
+  const read = (file: string) => readFileSync(join(root, file), 'utf8');
+  const { devDependencies, scripts } = JSON.parse(read('package.json'));
+  const importers = (name: string) => files.filter((file) => read(file).match(new RegExp(`[( ]'${name}'`)));
+  expect(Object.keys(dependencies)).toEqual(expect.arrayContaining(['@webgpu/types', 'piscina', 'eventemitter3']));
+  expect(Object.keys(devDependencies)).toEqual(expect.arrayContaining(['vitest', 'tsup', 'typescript']));
+  expect(importers('eventemitter3')).toEqual(['resources/events.ts']);
+  expect(importers('piscina')).toContain('execution/backends/threads/host.node.ts');
+  expect(JSON.parse(read('tsconfig.json')).compilerOptions.types).toContain('@webgpu/types');
+  expect([scripts.build, scripts.typecheck, scripts.test].join(' ')).toMatch(/^tsup tsc .*\bvitest run\b/);
+});
