@@ -98,6 +98,8 @@ export interface Space {
   free(span: Span): void;
   /** Changes a span's size where it lies, if it can. */
   resize?(span: Span, bytes: number): boolean;
+  /** Called when its manager is disposed of, after every span has been freed. It may return a promise. */
+  dispose?(): unknown;
 }
 
 /** Whether a value is a typed array, of this realm or another. */

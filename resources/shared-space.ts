@@ -1,5 +1,6 @@
 // The `shared` space: ranges of one WebAssembly.Memory, which Wasm kernels and workers use in place.
 
+import { collectGarbage, GARBAGE_BYTES } from './collector.ts';
 import { BackendUnavailableError, OutOfMemoryError } from './errors.ts';
 import { exactBytes, formatBytes } from './format.ts';
 import { type Arena, FreeRanges, type Piece } from './free-ranges.ts';
@@ -31,6 +32,8 @@ const NO_MEMORY =
 
 /** The memories let go of so far. The engine is slow to refuse one, and is asked again only once this has changed. */
 let disposals = 0;
+/** The Wasm memory of the managers disposed of since the last collection. Only the collector can give it back. */
+let abandonedBytes = 0;
 
 /** What a shared space needs of its manager. */
 export interface SharedSpaceOwner {
@@ -190,15 +193,17 @@ export class SharedSpace implements Space, SharedMemory {
     else this.free(span);
   }
 
-  /** Lets go of the memory, and returns its size. Users' views keep it alive for as long as they last. */
-  dispose(): number {
-    const bytes = this.#views?.buffer.byteLength ?? 0;
+  /** Lets go of the memory. Users' views keep it alive for as long as they last. */
+  async dispose(): Promise<void> {
+    abandonedBytes += this.#views?.buffer.byteLength ?? 0;
     if (this.#memory) disposals++;
     this.#memory = undefined;
     this.#views = undefined;
     this.#ranges = undefined;
     this.#working = undefined;
-    return bytes;
+    if (abandonedBytes <= GARBAGE_BYTES) return;
+    abandonedBytes = 0;
+    await collectGarbage();
   }
 
   #take(ranges: FreeRanges, bytes: number, alignment: number): Piece | undefined {

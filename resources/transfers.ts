@@ -1,19 +1,14 @@
 // Every copy and fill, between any spaces. This is the one place that counts transfers.
 
 import type { Events } from './events.ts';
+import { fillBuffer, MAX_VIEW_BYTES } from './fill.ts';
 import { BufferUsage } from './gpu/flags.ts';
 import { ignore } from './gpu/stream.ts';
 import { HostBuffer } from './host-space.ts';
 import { type GpuMemory, type Memory, roundUp, type SpaceName, type Span } from './memory.ts';
-import { isSharedArrayBuffer } from './realm.ts';
 
 /** Copies that need a buffer in between move this much at a time. */
 const CHUNK_BYTES = 2 ** 22;
-/** Node 20 has no longer typed arrays than 2³² elements. */
-const MAX_VIEW_BYTES = 2 ** 31;
-/** A fill of shared memory sets this many bytes, and repeats at most that many at a time, which stay in the cache. */
-const FILLED_BYTES = 256;
-const REPEATED_BYTES = 2 ** 14;
 
 /** The copies made in one direction. */
 export interface TransferTotal {
@@ -63,15 +58,6 @@ function read(
       memory.read(scratch.subarray(0, length), offset + at);
       sink(scratch.subarray(0, length), at);
     } else sink(new Uint8Array(memory.buffer, offset + at, length), at);
-  }
-}
-
-/** Engines fill shared memory byte by byte, but copy it by words. So the start is filled, and then repeated. */
-function fillBytes(data: Uint8Array, byte: number): void {
-  const first = isSharedArrayBuffer(data.buffer) ? FILLED_BYTES : data.length;
-  data.fill(byte, 0, first);
-  for (let at = first; at < data.length; at += Math.min(at, REPEATED_BYTES)) {
-    data.copyWithin(at, 0, Math.min(at, REPEATED_BYTES));
   }
 }
 
@@ -174,7 +160,7 @@ export class Transfers {
     if (memory.space === 'file') {
       const pattern = new Uint8Array(Math.min(bytes, CHUNK_BYTES)).fill(byte);
       for (let at = 0; at < bytes; at += CHUNK_BYTES) memory.write(pattern.subarray(0, bytes - at), start + at);
-    } else read(memory, start, bytes, false, (data) => fillBytes(data, byte));
+    } else fillBuffer(memory.buffer, start, bytes, byte);
     return undefined;
   }
 

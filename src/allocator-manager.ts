@@ -1,4 +1,4 @@
-// The public face of a CpuRuntime: allocators and their events.
+// The part of a manager that needs no device: allocators and their events.
 
 import { checkOptions } from '../resources/checks.ts';
 import type { ManagerEvents } from '../resources/events.ts';
@@ -8,7 +8,7 @@ import type { Allocation } from '../strategies/allocator/allocation.ts';
 import type { Allocator } from '../strategies/allocator/allocator.ts';
 import { allocationOf } from '../strategies/allocator/owners.ts';
 import type { Strategy } from '../strategies/heaps/strategy.ts';
-import { CpuRuntime, checkBudgets } from '../strategies/runtime/cpu-runtime.ts';
+import { checkBudgets, Runtime } from '../strategies/runtime/runtime.ts';
 
 /** `Symbol.asyncDispose`, or the key that compilers use for `await using` where the engine has none. */
 const ASYNC_DISPOSE: typeof Symbol.asyncDispose =
@@ -25,15 +25,15 @@ export interface AllocatorManagerOptions {
  * A `ResourceManager` is one too, and adds the GPU, files, copies, managed arrays, launches and diagnostics.
  */
 export class AllocatorManager {
-  readonly #runtime: CpuRuntime;
+  readonly #runtime: Runtime;
 
   /** Nothing is started until it is used. */
   constructor(options?: AllocatorManagerOptions);
   /** @internal */
-  constructor(options: undefined, runtime: CpuRuntime);
-  constructor(options: AllocatorManagerOptions = {}, runtime?: CpuRuntime) {
+  constructor(options: undefined, runtime: Runtime);
+  constructor(options: AllocatorManagerOptions = {}, runtime?: Runtime) {
     checkOptions(options, 'AllocatorManager', ['budgets']);
-    this.#runtime = runtime ?? new CpuRuntime(checkBudgets(options.budgets, ['host', 'shared']));
+    this.#runtime = runtime ?? new Runtime(checkBudgets(options.budgets, ['host', 'shared']));
   }
 
   /** Stacks a new allocator on `parent`. With no strategy it is a share of the parent, with statistics of its own. */
@@ -60,7 +60,7 @@ export class AllocatorManager {
     }
     const maker = allocationOf(target);
     if (!maker) return runtime.findView(target);
-    return maker.live && maker.core.registry === runtime ? maker : undefined;
+    return maker.live && maker.core.runtime === runtime ? maker : undefined;
   }
 
   /** Adds a listener. It is called synchronously, and what it throws becomes a `warning`. */

@@ -29,7 +29,7 @@ export { sizeLimit } from '../strategies/heaps/size-limit.ts';
 export { slotPool } from '../strategies/heaps/slot-pool.ts';
 export type { AllocatorStats } from '../strategies/heaps/statistics.ts';
 export type { Heap, MemoryRange, Strategy, StrategyParent } from '../strategies/heaps/strategy.ts';
-export type { ManagerOptions } from '../strategies/runtime/runtime.ts';
+export type { ManagerOptions } from '../strategies/runtime/create.ts';
 export { AllocatorManager, type AllocatorManagerOptions } from './allocator-manager.ts';
 export type { Checkpoint, Leak } from './diagnostics/live.ts';
 export { ResourceManager } from './resource-manager.ts';

@@ -1,6 +1,7 @@
 // The public face of a Runtime: what it adds to the allocators is the GPU, files, copies and introspection.
 
 import { enableNative } from '#platform/execution/backends/native/enable';
+import { openFileSpace } from '#platform/resources/file-space';
 import { applyEnvironment } from '#platform/src/diagnostics/environment';
 import type { NativeOptions } from '../execution/backends/native/options.ts';
 import { checkLabel, checkOptions } from '../resources/checks.ts';
@@ -10,9 +11,10 @@ import type { TypedArray } from '../resources/memory.ts';
 import { isArrayBuffer } from '../resources/realm.ts';
 import type { Allocation } from '../strategies/allocator/allocation.ts';
 import type { Allocator } from '../strategies/allocator/allocator.ts';
+import { createRuntime, type ManagerOptions } from '../strategies/runtime/create.ts';
 import type { Bytes, CopyOptions, FillOptions } from '../strategies/runtime/operations.ts';
 import { isGpuBuffer } from '../strategies/runtime/registered.ts';
-import { type ManagerOptions, Runtime } from '../strategies/runtime/runtime.ts';
+import type { Runtime } from '../strategies/runtime/runtime.ts';
 import { AllocatorManager } from './allocator-manager.ts';
 import { DebugMode } from './diagnostics/debug-mode.ts';
 import { type Checkpoint, checkpoint } from './diagnostics/live.ts';
@@ -28,7 +30,7 @@ export class ResourceManager extends AllocatorManager {
 
   /** A manager of its own, apart from the default. Nothing is started until it is used. */
   constructor(options?: ManagerOptions) {
-    const runtime = new Runtime(options);
+    const runtime = createRuntime(options);
     super(undefined, runtime);
     this.#runtime = runtime;
     if (runtime.options.debug) runtime.debugging = new DebugMode(runtime);
@@ -68,7 +70,7 @@ export class ResourceManager extends AllocatorManager {
     if (directory !== undefined && typeof directory !== 'string') {
       throw new TypeError(`directory must be a path, not ${describeValue(directory)}.`);
     }
-    this.#runtime.enableFile(directory);
+    if (!this.#open().fileEnabled) this.#runtime.addSpace('file', openFileSpace(directory));
   }
 
   /**

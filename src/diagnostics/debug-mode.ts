@@ -3,8 +3,8 @@
 import { originOf, type Span } from '../../resources/memory.ts';
 import { capture, framesOf, placeOf } from '../../resources/stacks.ts';
 import { Allocation } from '../../strategies/allocator/allocation.ts';
+import type { AllocatorObserver, Debugging } from '../../strategies/allocator/context.ts';
 import type { GuardedRange } from '../../strategies/allocator/guarded.ts';
-import type { AllocatorObserver, Debugging } from '../../strategies/allocator/registry.ts';
 import type { Runtime } from '../../strategies/runtime/runtime.ts';
 import { allocationTable, groupAllocations } from './live.ts';
 

@@ -3,8 +3,8 @@
 import type { Tap } from '../../resources/events.ts';
 import { originOf, type SpaceName } from '../../resources/memory.ts';
 import type { Allocation } from '../../strategies/allocator/allocation.ts';
+import type { AllocatorCall, AllocatorObserver } from '../../strategies/allocator/context.ts';
 import type { AllocatorCore } from '../../strategies/allocator/core.ts';
-import type { AllocatorCall, AllocatorObserver } from '../../strategies/allocator/registry.ts';
 import type { Runtime } from '../../strategies/runtime/runtime.ts';
 import { type EndReason, type Entry, FORMAT, VERSION } from './format.ts';
 

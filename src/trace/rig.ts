@@ -4,10 +4,10 @@ import type { SpaceName } from '../../resources/memory.ts';
 import type { Allocation } from '../../strategies/allocator/allocation.ts';
 import { AllocatorCore } from '../../strategies/allocator/core.ts';
 import { marginsOf } from '../../strategies/allocator/guarded.ts';
-import { Registry } from '../../strategies/allocator/registry.ts';
 import { passThrough } from '../../strategies/heaps/pass-through.ts';
 import type { AllocatorStats } from '../../strategies/heaps/statistics.ts';
 import type { Strategy } from '../../strategies/heaps/strategy.ts';
+import { Runtime } from '../../strategies/runtime/runtime.ts';
 import type { AllocateRecord, AllocatorRecord, RecordOf, TraceData, TraceRecord } from './format.ts';
 import { Resumable } from './resume.ts';
 import { isBuiltIn, makeStrategy, type StrategySpec } from './strategies.ts';
@@ -45,7 +45,7 @@ const FAILED = new Error('The device had no memory for this buffer.');
 /** Plays records, in order. */
 export class Rig {
   readonly players = new Map<number, Player>();
-  readonly #registry = new Registry();
+  readonly #runtime: Runtime;
   readonly #trials: ReadonlyMap<number, StrategySpec>;
   readonly #usage = new Map<AllocatorCore, Usage>();
   readonly #spaces = new Map<SpaceName, VirtualSpace>();
@@ -60,12 +60,12 @@ export class Rig {
   /** `trials` are strategies to use in place of the recorded ones, by allocator. */
   constructor({ header, records }: TraceData, trials: ReadonlyMap<number, StrategySpec>) {
     this.#trials = trials;
-    this.#registry.guards = header.debug === true;
+    this.#runtime = new Runtime({}, header.debug === true);
     const count = ({ core: allocator, holder }: Allocation, calls: number): void => {
       if (holder) this.#measure(holder.allocator, calls, holder.allocator.actualSize);
       if (!allocator.parent) this.#measure(allocator, calls, allocator.actualSize);
     };
-    this.#registry.observe({
+    this.#runtime.observe({
       allocated: (allocation) => {
         count(allocation, 1);
         // A block is seen just before its holder counts it.
@@ -145,7 +145,7 @@ export class Rig {
         // A reset or destroy has freed it already.
         if (!handle?.live) return;
         if (record.pinned) handle.pin();
-        if (record.undone) this.#registry.undo(handle);
+        if (record.undone) this.#runtime.undo(handle);
         else handle.free();
         return;
       }
@@ -235,7 +235,7 @@ export class Rig {
       return fired;
     };
     const make = (source: AllocatorCore | VirtualSpace, strategy: Strategy) =>
-      new AllocatorCore(this.#registry, record.name, source, strategy, record.budget);
+      new AllocatorCore(this.#runtime, record.name, source, strategy, record.budget);
     let resumable: Resumable | undefined;
     let allocator: AllocatorCore;
     if (!parent) allocator = make(this.#space(record.space), passThrough('resource'));
@@ -247,7 +247,7 @@ export class Rig {
       allocator = make(parent, resumable ?? strategy);
     }
     const front =
-      trial && !parent ? new AllocatorCore(this.#registry, record.name, allocator, makeStrategy(trial)) : allocator;
+      trial && !parent ? new AllocatorCore(this.#runtime, record.name, allocator, makeStrategy(trial)) : allocator;
     const player = {
       record,
       allocator,

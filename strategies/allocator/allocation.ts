@@ -209,7 +209,7 @@ export class Allocation {
   /** @internal */
   stale(verb: string): InvalidAllocationError {
     const advice = this.ending?.includes('replaced') ? 'Use the allocation that the call gives' : 'Drop the handle';
-    const history = this.core.registry.debugging?.history(this) ?? '';
+    const history = this.core.runtime.debugging?.history(this) ?? '';
     return new InvalidAllocationError(`Cannot ${verb} the ${this}: it ${this.ending}. ${advice}.${history}`);
   }
 
@@ -221,7 +221,7 @@ export class Allocation {
   /** @internal */
   unpin(): void {
     if (--this.pins > 0 || this.slot >= 0) return;
-    for (const observer of this.core.registry.observers) observer.unpinned?.(this);
+    for (const observer of this.core.runtime.observers) observer.unpinned?.(this);
     this.lifetime.giveBack(this);
   }
 }

@@ -17,12 +17,12 @@ export function newArray<T extends TypedArray>(
   if (typeof length !== 'number' || length >>> 0 !== length) checkCount(length, 'length');
   if (!allocator.hasViews) throw noViews(allocator.space);
   const allocation = allocator.allocate(length * size, options);
-  allocation.hidden = options === undefined && !allocator.registry.watched && !allocator.live.indexing;
+  allocation.hidden = options === undefined && !allocator.runtime.watched && !allocator.live.indexing;
   let array: TypedArray;
   try {
     array = new Type((allocation.memory as HostMemory).buffer as ArrayBuffer, allocation.offset, length);
   } catch (error) {
-    allocator.registry.undo(allocation);
+    allocator.runtime.undo(allocation);
     throw error;
   }
   new Stamp(array, allocation);

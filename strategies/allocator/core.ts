@@ -3,18 +3,20 @@
 
 import { checkAlignment, checkCount, checkLabel, checkOptions } from '../../resources/checks.ts';
 import { InvalidAllocationError } from '../../resources/errors.ts';
+import { fillBuffer } from '../../resources/fill.ts';
 import { describeValue } from '../../resources/format.ts';
 import type { HostBuffer } from '../../resources/host-space.ts';
-import type { Space, SpaceName, Span, TypedArray, TypedArrayConstructor } from '../../resources/memory.ts';
+import type { HostMemory, Space, SpaceName, Span, TypedArray, TypedArrayConstructor } from '../../resources/memory.ts';
 import type { AllocatorStats } from '../heaps/statistics.ts';
 import { checkUsage, type Heap, type MemoryRange, type Strategy } from '../heaps/strategy.ts';
 import { type AllocateOptions, Allocation, type Ending } from './allocation.ts';
 import { Allocator } from './allocator.ts';
 import { newArray, viewAgain } from './arrays.ts';
+import type { AllocatorCall, AllocatorContext } from './context.ts';
 import { HeapLifetime } from './heap-lifetime.ts';
 import { LiveSet } from './live-set.ts';
 import { badRange, cannotDestroy, cannotFree, reportDetached } from './misuse.ts';
-import type { AllocatorCall, Registry } from './registry.ts';
+import { retry } from './refusal.ts';
 import { Stamp } from './stamp.ts';
 import { Rises } from './watermark.ts';
 
@@ -31,7 +33,9 @@ export class AllocatorCore {
   readonly space: SpaceName;
   /** The allocator that it takes its memory from. Undefined for a raw resource. */
   readonly parent: AllocatorCore | undefined;
-  readonly registry: Registry;
+  /** The raw allocator beneath it, which may be itself. */
+  readonly root: AllocatorCore;
+  readonly runtime: AllocatorContext;
   readonly resource: Space;
   readonly strategy: Strategy;
   /** The most that a raw resource may hold. */
@@ -57,14 +61,21 @@ export class AllocatorCore {
   readonly #rises = new Rises();
   private totalAllocations = 0;
 
-  /** The caller enters it in the registry. */
-  constructor(registry: Registry, name: string, source: AllocatorCore | Space, strategy: Strategy, budget = Infinity) {
+  /** The caller enters it in the runtime. */
+  constructor(
+    runtime: AllocatorContext,
+    name: string,
+    source: AllocatorCore | Space,
+    strategy: Strategy,
+    budget = Infinity,
+  ) {
     const parent = source instanceof AllocatorCore ? source : undefined;
     this.name = name;
     this.space = source.space;
     this.parent = parent;
+    this.root = parent?.root ?? this;
     this.face = new Allocator(this);
-    this.registry = registry;
+    this.runtime = runtime;
     this.resource = parent?.resource ?? (source as Space);
     this.strategy = strategy;
     this.budget = budget;
@@ -82,18 +93,18 @@ export class AllocatorCore {
   }
 
   allocate(bytes: number, options?: AllocateOptions): Allocation {
-    return this.tryAllocate(bytes, options) ?? this.registry.retry(this, bytes, options);
+    return this.tryAllocate(bytes, options) ?? retry(this, bytes, options);
   }
 
   allocateArray<T extends TypedArray>(Type: TypedArrayConstructor<T>, length: number, options?: AllocateOptions): T {
     const { parked } = this;
-    if (parked === undefined || !parked.hidden || options !== undefined || this.registry.watched) {
+    if (parked === undefined || !parked.hidden || options !== undefined || this.runtime.watched) {
       return newArray(this, Type, length, options);
     }
     const array = viewAgain(parked, Type, length);
     if (array === undefined) return newArray(this, Type, length, options);
     this.parked = undefined;
-    parked.id = this.registry.nextId++;
+    parked.id = this.runtime.nextId++;
     parked.ending = undefined;
     this.count(parked.bytes, 1);
     new Stamp(array, parked);
@@ -159,12 +170,7 @@ export class AllocatorCore {
     if (this.destroyed) this.assertUsable();
     if (options !== undefined) return this.#takeWith(bytes, options);
     const parked = this.parked;
-    if (
-      parked === undefined ||
-      parked.bytes !== bytes ||
-      this.registry.watched ||
-      parked.memory.failure !== undefined
-    ) {
+    if (parked === undefined || parked.bytes !== bytes || this.runtime.watched || parked.memory.failure !== undefined) {
       return this.#take(bytes, this.#alignment, undefined, undefined);
     }
     this.parked = undefined;
@@ -173,7 +179,7 @@ export class AllocatorCore {
 
   assertUsable(): void {
     if (!this.destroyed) return;
-    const why = this.registry.disposed ? 'its manager was disposed of' : 'it was destroyed';
+    const why = this.runtime.disposed ? 'its manager was disposed of' : 'it was destroyed';
     throw new InvalidAllocationError(`Cannot use the allocator ${describeValue(this.name)}: ${why}. Make a new one.`);
   }
 
@@ -193,8 +199,8 @@ export class AllocatorCore {
     allocation.ending = ending;
     this.live.delete(allocation);
     this.currentSize -= allocation.bytes;
-    const { observers, events } = this.registry;
-    if (this.registry.neverWas(allocation)) {
+    const { observers, events } = this.runtime;
+    if (this.runtime.neverWas(allocation)) {
       this.totalAllocations--;
       this.highWatermark = this.#rises.without(allocation.id, allocation.bytes, this.highWatermark);
     }
@@ -208,7 +214,7 @@ export class AllocatorCore {
     const before = block.bytes;
     if (!this.#resize(block, bytes)) return false;
     (block as { bytes: number }).bytes = bytes;
-    this.registry.resized(block, block, before);
+    this.runtime.resized(block, block, before);
     return true;
   }
 
@@ -217,7 +223,7 @@ export class AllocatorCore {
     if (old.pins > 0 || !this.#resize(old, bytes)) return undefined;
     const allocation = this.#succeed(old, bytes, old.alignment, old.label, 0);
     old.ending = 'was replaced by reallocate()';
-    this.registry.resized(old, allocation, old.bytes);
+    this.runtime.resized(old, allocation, old.bytes);
     return allocation;
   }
 
@@ -282,7 +288,7 @@ export class AllocatorCore {
     this.#endAll(ending);
     this.lifetime.drain();
     this.parent?.children.delete(this);
-    if (this.registry.allocators.get(this.name) === this) this.registry.allocators.delete(this.name);
+    if (this.runtime.allocators.get(this.name) === this) this.runtime.allocators.delete(this.name);
   }
 
   get #heap(): Heap {
@@ -292,7 +298,7 @@ export class AllocatorCore {
 
   private mayPark({ ending, pins, lifetime, memory }: Allocation): boolean {
     if (ending !== undefined || pins > 0 || lifetime.heap.lazyFree !== true) return false;
-    return (this.hasViews || memory.failure === undefined) && !this.registry.watched;
+    return (this.hasViews || memory.failure === undefined) && !this.runtime.watched;
   }
 
   private freeNow(target: unknown, allocation: unknown): void {
@@ -310,25 +316,25 @@ export class AllocatorCore {
   }
 
   #take(bytes: number, alignment: number, label: string | undefined, holder: HeapLifetime | undefined) {
-    const { registry } = this;
+    const { runtime } = this;
     let heap = this.#heap;
-    registry.refusal = undefined;
+    runtime.refusal = undefined;
     let range = heap.allocate(bytes, alignment);
     if (this.space === 'host' && (range as Span | undefined)?.memory.failure !== undefined) {
       this.#leaveDetached(range as Span);
       heap = this.#heap;
       range = heap.allocate(bytes, alignment);
     }
-    if (!range) return holder ? undefined : registry.refused(this, bytes, alignment);
+    if (!range) return holder ? undefined : runtime.refused(this, bytes, alignment);
     if ((range.offset & (alignment - 1)) !== 0 || !(range.bytes >= bytes)) {
       heap.free(range);
       throw badRange(this, range, bytes, alignment);
     }
-    const allocation = new Allocation(registry.nextId++, this.lifetime, range, bytes, alignment, label, holder);
+    const allocation = new Allocation(runtime.nextId++, this.lifetime, range, bytes, alignment, label, holder);
     this.lifetime.outstanding++;
     this.#live.add(allocation);
     this.count(bytes, 1);
-    if (registry.watched) registry.allocated(allocation);
+    if (runtime.watched) runtime.allocated(allocation);
     return allocation;
   }
 
@@ -338,9 +344,10 @@ export class AllocatorCore {
     const allocation = this.#take(bytes, alignment, checkLabel(options.label), undefined);
     if (allocation && options.zero && (this.parent || !this.resource.zeroed)) {
       try {
-        this.registry.transfers.fill(allocation, 0, bytes, 0);
+        if (this.hasViews) fillBuffer((allocation.memory as HostMemory).buffer, allocation.offset, bytes, 0);
+        else this.runtime.transfers.fill(allocation, 0, bytes, 0);
       } catch (error) {
-        this.registry.undo(allocation);
+        this.runtime.undo(allocation);
         throw error;
       }
     }
@@ -350,7 +357,7 @@ export class AllocatorCore {
   /** A new handle that takes over `old`'s range and slot. */
   #succeed(old: Allocation, bytes: number, alignment: number, label: string | undefined, growth: number): Allocation {
     const range = old.range as MemoryRange;
-    const allocation = new Allocation(this.registry.nextId++, old.lifetime, range, bytes, alignment, label, undefined);
+    const allocation = new Allocation(this.runtime.nextId++, old.lifetime, range, bytes, alignment, label, undefined);
     old.range = undefined;
     this.#live.replace(old, allocation);
     this.count(growth, 1);
@@ -371,7 +378,7 @@ export class AllocatorCore {
   }
 
   private rise(size: number): void {
-    this.#rises.add(this.registry.nextId, this.highWatermark);
+    this.#rises.add(this.runtime.nextId, this.highWatermark);
     this.highWatermark = size;
   }
 
@@ -392,6 +399,6 @@ export class AllocatorCore {
   #tell(call: AllocatorCall): void {
     this.assertUsable();
     if (this.parked !== undefined) this.unpark();
-    this.registry.called(this, call);
+    this.runtime.called(this, call);
   }
 }

@@ -26,9 +26,11 @@ function isElastic(allocator: AllocatorCore | undefined): boolean {
  * The bytes that an allocator adds to each range. Those that cut ranges side by side add some, and whatever passes
  * their ranges on is guarded through them.
  */
-export function paddingOf({ registry, space, strategy, parent, budget }: AllocatorCore): number {
+export function paddingOf({ runtime, space, strategy, parent, budget }: AllocatorCore): number {
   const cuts = parent ? /^(dynamic|mixed|fixed)Pool$/.test(strategy.name) : space === 'shared' && budget === Infinity;
-  return registry.guards && cuts && (space === 'host' || space === 'shared') && isElastic(parent) ? 2 * GUARD_BYTES : 0;
+  return runtime.options.debug && cuts && (space === 'host' || space === 'shared') && isElastic(parent)
+    ? 2 * GUARD_BYTES
+    : 0;
 }
 
 /** The guard bytes before and after a range. One before it would spoil any stricter alignment. */

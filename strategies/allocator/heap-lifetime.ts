@@ -72,7 +72,7 @@ export class HeapLifetime implements StrategyParent {
     if (memory instanceof HostBuffer && !memory.isPooled && !(this.heap instanceof PassThrough)) {
       memory.isPooled = true;
       memory.protect();
-      markReused(memory.buffer, this.allocator.registry);
+      markReused(memory.buffer, this.allocator.runtime);
     }
     return range;
   }
@@ -102,12 +102,12 @@ export class HeapLifetime implements StrategyParent {
   }
 
   refuse(reason: string, limit?: number): undefined {
-    this.allocator.registry.refusal = { allocator: this.allocator, reason, limit };
+    this.allocator.runtime.refusal = { allocator: this.allocator, reason, limit };
     return undefined;
   }
 
   coalescing(): void {
-    this.allocator.registry.called(this.allocator, 'heuristic');
+    this.allocator.runtime.called(this.allocator, 'heuristic');
   }
 
   statistics(): AllocatorStats {

@@ -54,5 +54,5 @@ export function reportDetached(allocator: AllocatorCore, memory: HostBuffer): vo
   const message =
     `A block of ${describeValue(allocator.name)} was detached, as by a transfer list. The pool carries on, but ` +
     `${bytes} in ${lost.length} live allocations are lost. Post a copy, such as array.slice().${names.join('')}`;
-  allocator.registry.events.warn('BLOCK_DETACHED', message, 'error');
+  allocator.runtime.events.warn('BLOCK_DETACHED', message, 'error');
 }

@@ -176,7 +176,7 @@ export class Operations {
     let owner: Allocation | undefined;
     if (value instanceof Allocation) {
       whole = owner = value;
-      if (value.core.registry !== runtime) {
+      if (value.core.runtime !== runtime) {
         throw new InvalidAllocationError(`Cannot ${verb} the ${value}: it belongs to another manager. Use that one.`);
       }
     } else if (ArrayBuffer.isView(value) || isArrayBuffer(value)) {

@@ -1,105 +1,132 @@
-// The inside of a ResourceManager: what the layers above share, and the parts that they attach to it.
+// The inside of a manager: its spaces, the allocators stacked on them, and the parts that the layers above attach.
 
-import { openFileSpace } from '#platform/resources/file-space';
 import { checkCount, checkOptions } from '../../resources/checks.ts';
-import { BackendUnavailableError } from '../../resources/errors.ts';
+import { BackendUnavailableError, DeviceLostError, MemferryError } from '../../resources/errors.ts';
+import { Events } from '../../resources/events.ts';
 import { describeValue } from '../../resources/format.ts';
-import { GpuContext } from '../../resources/gpu/context.ts';
-import type { SpaceName, Span } from '../../resources/memory.ts';
+import type { GpuContext } from '../../resources/gpu/context.ts';
+import { HostBuffer, HostSpace } from '../../resources/host-space.ts';
+import type { Space, SpaceName, Span } from '../../resources/memory.ts';
+import { SharedSpace } from '../../resources/shared-space.ts';
+import type { Transfers } from '../../resources/transfers.ts';
 import type { Allocation } from '../allocator/allocation.ts';
-import type { AllocatorCore } from '../allocator/core.ts';
-import { CpuRuntime, checkBudgets } from './cpu-runtime.ts';
-import { Operations } from './operations.ts';
-import { Registered } from './registered.ts';
+import { Allocator } from '../allocator/allocator.ts';
+import type { AllocatorCall, AllocatorContext, AllocatorObserver, Debugging, Refusal } from '../allocator/context.ts';
+import { AllocatorCore } from '../allocator/core.ts';
+import { markReused } from '../allocator/owners.ts';
+import { passThrough } from '../heaps/pass-through.ts';
+import type { Strategy } from '../heaps/strategy.ts';
+import type { Operations } from './operations.ts';
+import type { Part } from './part.ts';
+import type { Registered } from './registered.ts';
 
-const SPACES: readonly SpaceName[] = ['host', 'shared', 'gpu', 'file'];
+export type { Holding, Part } from './part.ts';
 
-/** Options of a `ResourceManager`. */
-export interface ManagerOptions {
-  /** Turns on the slower checks. The default is whether `MEMFERRY_DEBUG` is `1`. */
-  readonly debug?: boolean | undefined;
-  /** The most threads that a launch keeps busy. The default is one per core, within a container's CPU quota. */
-  readonly threads?: number | undefined;
-  /** The most bytes that allocators may hold in each space. Managed arrays are evicted to stay within them. */
-  readonly budgets?: { readonly [Space in SpaceName]?: number | undefined } | undefined;
-}
+export type Budgets = { readonly [Space in SpaceName]?: number | undefined };
 
-/** State that an upper layer keeps for each manager. Every hook is optional. */
-export interface Part {
-  /** Fields to merge into `rm.snapshot()`. */
-  snapshot?(): object;
-  /** A section for `rm.report()`. */
-  report?(): string;
-  /** May return a promise, as may `dispose`. */
-  synchronize?(): unknown;
-  /** Called after every part has been synchronized, on the newest part first. */
-  dispose?(): unknown;
-  /** A user's allocation was refused. Frees what it can at once, and returns whether that was anything. */
-  reclaim?(space: SpaceName, bytes: number): boolean;
-  /** The part's unfinished work that must come before a read or write of `span`. */
-  pendingOn?(span: Span, writes: boolean): Promise<unknown> | undefined;
-  /** What it holds allocations for, so that reports name the thing and not its parts. */
-  holdings?(): Holding[];
-}
-
-/** A managed array, as the owner of allocations. */
-export interface Holding {
-  /** From `nextId`. */
-  readonly id: number;
-  readonly label: string | undefined;
-  readonly bytes: number;
-  readonly site: string | undefined;
-  /** False if it is memferry's own, or is only waiting for work to end before it goes. */
-  readonly isUsers: boolean;
-  readonly allocations: readonly Allocation[];
+/** A copy of the user's budgets, which may name only `spaces`. */
+export function checkBudgets(budgets: Budgets = {}, spaces: readonly SpaceName[]): Budgets {
+  checkOptions(budgets, 'budgets', spaces);
+  for (const space of spaces) if (budgets[space] !== Infinity) checkCount(budgets[space] ?? 0, `budgets.${space}`);
+  return { ...budgets };
 }
 
 type PartClass<T> = new (runtime: Runtime) => T;
 
-/** One manager's spaces, allocators, copies and parts. */
-export class Runtime extends CpuRuntime {
+/** One manager's state. It starts with the `host` and `shared` spaces, and others are added to it. */
+export class Runtime implements AllocatorContext {
   readonly options: { readonly debug: boolean; readonly threads: number | undefined };
-  readonly gpu: GpuContext;
-  readonly operations: Operations = new Operations(this);
-  /** Users' own buffers. */
-  readonly registered: Registered = new Registered(this);
+  readonly budgets: Budgets;
+  readonly events = new Events(() => this.#rewatch());
+  /** By name, parents before their children. */
+  readonly allocators = new Map<string, AllocatorCore>();
   /** Oldest first. */
   readonly parts = new Map<PartClass<object>, Part>();
-  #file: { dispose(): void } | undefined;
+  readonly shared: SharedSpace;
+  // `createRuntime` sets these four. An `AllocatorManager` has none of them, so that a bundler can drop their code.
+  gpu!: GpuContext;
+  transfers!: Transfers;
+  operations!: Operations;
+  /** Users' own buffers. */
+  registered!: Registered;
+  observers: readonly AllocatorObserver[] = [];
+  /** Whether anyone is told of each allocation. */
+  watched = false;
+  debugging: Debugging | undefined;
+  /** Why the latest request was refused. */
+  refusal: Refusal | undefined;
+  nextId = 1;
+  disposed = false;
+  readonly #host = new HostSpace();
+  /** The allocation that `undo` is freeing, and the ranges that its strategies passed on from their parents. */
+  readonly #undone = new Set<object>();
+  #disposing: Promise<void> | undefined;
 
-  constructor(options: ManagerOptions = {}) {
-    checkOptions(options, 'ResourceManager', ['debug', 'threads', 'budgets']);
-    const { debug = globalThis.process?.env?.MEMFERRY_DEBUG === '1', threads, budgets } = options;
-    if (typeof debug !== 'boolean') throw new TypeError(`debug must be true or false, not ${describeValue(debug)}.`);
-    checkCount(threads ?? 1, 'threads', 1, 1024);
-    super(checkBudgets(budgets, SPACES), debug);
+  /** In debug mode, heaps leave room for guard bytes. */
+  constructor(budgets: Budgets = {}, debug = false, threads?: number) {
     this.options = { debug, threads };
-    const onGpu = () => this.allocators.get('gpu')?.family() ?? [];
-    this.gpu = new GpuContext(() => {
-      const allocators = onGpu();
-      if (allocators[0]) this.called(allocators[0], 'fail');
-      for (const allocator of allocators.reverse()) allocator.discardFailed();
-      this.releasePools('gpu');
+    this.budgets = budgets;
+    this.shared = new SharedSpace(budgets.shared, {
+      grown: (buffer) => markReused(buffer, this),
+      makeRoom: (bytes) => this.releasePools('shared') || this.reclaim('shared', bytes),
     });
-    this.gpu.onLost((_session, event) => {
-      for (const allocator of onGpu()) allocator.abandon();
-      // After the other listeners, so that users see a manager that has dealt with the loss.
-      queueMicrotask(() => this.events.emit('deviceLost', event));
-    });
-    this.addResource(this.gpu);
+    this.addSpace('host', this.#host);
+    this.addSpace('shared', this.shared);
   }
 
   get fileEnabled(): boolean {
-    return this.#file !== undefined;
+    return this.allocators.has('file');
   }
 
-  /** Adds the `file` resource. Later calls change nothing. */
-  enableFile(directory?: string): void {
+  /**
+   * Adds a raw allocator, and disposes of `space` with the manager. The one that is named after its space has that
+   * space's budget. Any other is memory apart, which neither counts against that budget nor makes arrays leave.
+   */
+  addSpace(name: string, space: Space): AllocatorCore {
     this.assertOpen();
-    if (this.#file) return;
-    const space = openFileSpace(directory);
-    this.#file = space;
-    this.addResource(space);
+    const isOwn = name === space.space && !this.allocators.has(name);
+    if (!isOwn) this.#checkName(name);
+    const budget = isOwn ? this.budgets[space.space] : undefined;
+    const allocator = new AllocatorCore(this, name, space, passThrough('resource'), budget);
+    this.allocators.set(name, allocator);
+    return allocator;
+  }
+
+  makeAllocator(name: string, parent: string | Allocator, strategy: Strategy = passThrough('share')): AllocatorCore {
+    const source = this.allocator(parent);
+    this.#checkName(name);
+    if (typeof strategy?.create !== 'function' || typeof strategy.name !== 'string') {
+      throw new TypeError(
+        `Expected a strategy, { name, create } as dynamicPool() returns, not ${describeValue(strategy)}.`,
+      );
+    }
+    const allocator = new AllocatorCore(this, name, source, strategy);
+    this.allocators.set(name, allocator);
+    return allocator;
+  }
+
+  /** Looks a name up, or checks that an allocator is this manager's and still usable. */
+  allocator(which: string | Allocator): AllocatorCore {
+    this.assertOpen();
+    if (which instanceof Allocator) {
+      const core = Allocator.coreOf(which);
+      core.assertUsable();
+      if (this.allocators.get(core.name) === core) return core;
+      throw new TypeError(`The allocator ${describeValue(which.name)} belongs to another manager.`);
+    }
+    if (typeof which !== 'string')
+      throw new TypeError(`Expected an Allocator or its name, not ${describeValue(which)}.`);
+    const allocator = this.allocators.get(which);
+    if (allocator) return allocator;
+    if (which === 'gpu' || which === 'file') {
+      throw new BackendUnavailableError(
+        this.gpu
+          ? "The 'file' space is off. Call rm.enableFile() first."
+          : `An AllocatorManager has no '${which}' space. Use a ResourceManager.`,
+      );
+    }
+    const known = [...this.allocators.keys()].map(describeValue).join(', ');
+    throw new RangeError(`There is no allocator named ${describeValue(which)}. The allocators are ${known}.`);
   }
 
   /** The bytes left under a space's budget. */
@@ -129,7 +156,112 @@ export class Runtime extends CpuRuntime {
     return [...this.parts.values()].flatMap((part) => part.pendingOn?.(span, writes) ?? []);
   }
 
-  override reclaim(space: SpaceName, bytes: number): boolean {
+  /** The bytes of a typed array: in `shared` if it lies in this manager's Wasm memory, and otherwise in `host`. */
+  spanOf({ buffer, byteOffset, byteLength }: ArrayBufferView): Span {
+    return {
+      memory: this.shared.owns(buffer) ? this.shared : new HostBuffer(buffer),
+      offset: byteOffset,
+      bytes: byteLength,
+    };
+  }
+
+  /** Whether a buffer is one that this manager's allocators cut their ranges from. */
+  owns(buffer: ArrayBufferLike): boolean {
+    return this.#host.owns(buffer) || this.shared.owns(buffer);
+  }
+
+  /** The user's live allocation that holds all of `span`. */
+  find(span: Span): Allocation | undefined {
+    for (const allocator of this.#holders()) {
+      const found = allocator.space === span.memory.space ? allocator.live.find(span) : undefined;
+      if (found) return found;
+    }
+    return undefined;
+  }
+
+  /** The user's live allocation that holds all of a typed array. */
+  findView(view: ArrayBufferView): Allocation | undefined {
+    return this.find(this.spanOf(view));
+  }
+
+  /** Adds or removes an observer. The list is replaced, because an allocator may be going through the old one. */
+  observe(observer: AllocatorObserver, on = true): void {
+    this.observers = on ? [...this.observers, observer] : this.observers.filter((other) => other !== observer);
+    this.#rewatch();
+  }
+
+  assertOpen(): void {
+    if (this.disposed) throw new MemferryError('DISPOSED', 'The manager has been disposed of. Make a new one.');
+  }
+
+  /** Frees the allocation of a call that has failed, and takes it out of the statistics. */
+  undo(allocation: Allocation): void {
+    for (let range: object | undefined = allocation; range; range = (range as Allocation).range)
+      this.#undone.add(range);
+    try {
+      allocation.core.end(allocation, 'was already freed');
+    } finally {
+      this.#undone.clear();
+    }
+  }
+
+  /** Whether `undo` is freeing it. */
+  isUndone(allocation: Allocation): boolean {
+    return this.#undone.size > 0 && this.#undone.has(allocation);
+  }
+
+  /** Whether an allocation that is being freed was never of use: its call failed, or the GPU refused its memory. */
+  neverWas(allocation: Allocation): boolean {
+    const { failure, space } = allocation.memory;
+    return (
+      this.isUndone(allocation) || (failure !== undefined && space === 'gpu' && !(failure instanceof DeviceLostError))
+    );
+  }
+
+  /** Tells observers and listeners of a new allocation. */
+  allocated(allocation: Allocation): void {
+    for (const observer of this.observers) observer.allocated?.(allocation);
+    if (!allocation.holder) this.events.emit('allocate', allocation.toJSON());
+  }
+
+  /** Tells observers of a call on an allocator. */
+  called(allocator: AllocatorCore, call: AllocatorCall): void {
+    for (const observer of this.observers) observer.called?.(allocator, call);
+  }
+
+  /** Tells observers that a user's request was refused. */
+  refused(allocator: AllocatorCore, bytes: number, alignment: number): undefined {
+    for (const observer of this.observers) observer.refused?.(allocator, bytes, alignment);
+    return undefined;
+  }
+
+  /** Tells observers and listeners of a resize in place. */
+  resized(before: Allocation, after: Allocation, oldBytes: number): void {
+    for (const observer of this.observers) observer.resized?.(before, after, oldBytes);
+    if (after.holder) return;
+    this.events.emit('deallocate', before.toJSON());
+    this.events.emit('allocate', after.toJSON());
+  }
+
+  /**
+   * Has every pool over one raw allocator give back its unused blocks, and returns whether any had some. With
+   * `spared`, it is the raw allocator under that one, and the pools between the two keep theirs.
+   */
+  releasePools(raw: string, spared?: AllocatorCore): boolean {
+    let released = false;
+    for (const pool of (spared?.root ?? this.allocators.get(raw))?.family().reverse() ?? []) {
+      if (pool === spared) spared = pool.parent;
+      else if (pool.hasUnusedBlocks) {
+        const held = pool.actualSize;
+        pool.release();
+        released ||= pool.actualSize < held;
+      }
+    }
+    return released;
+  }
+
+  /** Gives up some memory that can be had again, for a refused request. True if there was any. */
+  reclaim(space: SpaceName, bytes: number): boolean {
     return [...this.parts.values()].some((part) => part.reclaim?.(space, bytes));
   }
 
@@ -143,19 +275,36 @@ export class Runtime extends CpuRuntime {
     for (const result of results) if (result.status === 'rejected') throw result.reason;
   }
 
-  protected override holders(): AllocatorCore[] {
-    return [...this.allocators.values(), ...this.registered.allocators()];
+  /** Finishes pending work, reports leaks and frees everything. Later calls return the same promise. */
+  dispose(): Promise<void> {
+    this.#disposing ??= this.#close();
+    return this.#disposing;
   }
 
-  protected override lacks(): Error {
-    return new BackendUnavailableError("The 'file' space is off. Call rm.enableFile() first.");
+  #rewatch(): void {
+    this.watched = this.observers.length > 0 || this.events.heard.allocate || this.events.heard.deallocate;
   }
 
-  protected override async close(): Promise<void> {
+  #checkName(name: string): void {
+    if (typeof name !== 'string' || name === '') {
+      throw new TypeError(`An allocator's name must be a string that is not empty, not ${describeValue(name)}.`);
+    }
+    if (this.allocators.has(name) || name === 'gpu' || name === 'file') {
+      throw new RangeError(`The name ${describeValue(name)} is taken. Choose another, or destroy() that allocator.`);
+    }
+  }
+
+  /** All that has allocations, parents first. */
+  #holders(): AllocatorCore[] {
+    return [...this.allocators.values(), ...(this.registered?.allocators() ?? [])];
+  }
+
+  async #close(): Promise<void> {
     const errors: unknown[] = [];
     // Errors of pending work belong to the calls that started it.
-    do await Promise.allSettled([this.synchronize()]);
-    while (!this.operations.idle);
+    for (let busy = this.gpu !== undefined; busy; busy = !this.operations.idle) {
+      await Promise.allSettled([this.synchronize()]);
+    }
     for (const part of [...this.parts.values()].reverse()) {
       try {
         await part.dispose?.();
@@ -163,8 +312,13 @@ export class Runtime extends CpuRuntime {
         errors.push(error);
       }
     }
-    await Promise.all([super.close(), this.gpu.dispose()]);
-    this.#file?.dispose();
+    this.disposed = true;
+    const allocators = [...this.allocators.values()];
+    for (const leak of allocators.flatMap((allocator) => allocator.allocations()))
+      this.events.emit('leak', leak.toJSON());
+    for (const observer of this.observers) observer.disposing?.();
+    for (const allocator of this.#holders().reverse()) allocator.close('was freed by dispose()');
+    await Promise.all(allocators.map(({ parent, resource }) => parent ?? resource.dispose?.()));
     if (errors.length > 0) throw errors[0];
   }
 }

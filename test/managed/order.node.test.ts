@@ -4,12 +4,12 @@ import { operandOf } from '../../managed/arrays/operand.ts';
 import { READS, WRITES } from '../../managed/elements/footprint.ts';
 import type { Turn } from '../../managed/order/task.ts';
 import { residencyOf } from '../../managed/residency/residency.ts';
-import { Runtime } from '../../strategies/runtime/runtime.ts';
+import { createRuntime } from '../../strategies/runtime/create.ts';
 
 const tick = () => new Promise((resolve) => setTimeout(resolve));
 
 function setUp() {
-  const runtime = new Runtime();
+  const runtime = createRuntime();
   const { order } = residencyOf(runtime);
   const array = () => [operandOf(temporary(runtime, Float32Array, 8, 'x'))];
   const started: string[] = [];

@@ -3,13 +3,13 @@ import type { MathFunction, Operator, Type } from '../../../../execution/compile
 import { link } from '../../../../execution/compiler/wgsl/library/link.ts';
 import { apply, applyToConstant, convert } from '../../../../execution/compiler/wgsl/operators.ts';
 import type { GpuSession } from '../../../../resources/gpu/session.ts';
-import { Runtime } from '../../../../strategies/runtime/runtime.ts';
+import { createRuntime } from '../../../../strategies/runtime/create.ts';
 import { evaluate, pairsOf, seeded } from './evaluate.ts';
 
 type Meaning = (a: number, b: number) => number | boolean;
 type Case = readonly [Exclude<Operator, 'convert'>, Meaning, Type?];
 
-const runtime = new Runtime();
+const runtime = createRuntime();
 let session: GpuSession;
 beforeAll(async () => {
   session = await runtime.gpu.enable();

@@ -1,0 +1,73 @@
+// What an allocator needs of its manager's runtime, and what it tells those who watch it.
+
+import type { Events } from '../../resources/events.ts';
+import type { SpaceName } from '../../resources/memory.ts';
+import type { Transfers } from '../../resources/transfers.ts';
+import type { Allocation } from './allocation.ts';
+import type { AllocatorCore } from './core.ts';
+import type { BufferOwner } from './owners.ts';
+
+/**
+ * Sees everything that allocators do, in order, including the blocks that pools take from their parents
+ * (those have a `holder`). It must not throw or allocate.
+ */
+export interface AllocatorObserver {
+  /** A user's allocation is seen after the blocks that were taken for it. */
+  allocated?(allocation: Allocation): void;
+  /** Seen before the range goes back, which is later if it is pinned. `allocation.ending` says why. */
+  freed?(allocation: Allocation): void;
+  /** In place. For a user's allocation `after` is a new handle; for a block it is the same one. */
+  resized?(before: Allocation, after: Allocation, oldBytes: number): void;
+  /** The range of an allocation that was freed while pinned is about to go back. */
+  unpinned?(allocation: Allocation): void;
+  /** A user's request was refused, which may have made pools give blocks back. */
+  refused?(allocator: AllocatorCore, bytes: number, alignment: number): void;
+  /** `create` is seen once the allocator exists, the others before their effects. */
+  called?(allocator: AllocatorCore, call: AllocatorCall): void;
+  /** The manager has reported its leaks, and is about to free them. */
+  disposing?(): void;
+}
+
+/**
+ * `heuristic`: a pool's own rule chose to coalesce. `fail`: the GPU had no memory for a buffer that it promised.
+ * `detached`: a pool met a block whose buffer had been transferred.
+ */
+export type AllocatorCall =
+  'create' | 'release' | 'coalesce' | 'reset' | 'destroy' | 'deviceLost' | 'heuristic' | 'fail' | 'detached';
+
+/** What debug mode knows of the user's calls. A site is a file, line and column. */
+export interface Debugging {
+  /** Of the call in progress. */
+  site(): string | undefined;
+  siteOf(allocation: Allocation): string | undefined;
+  /** The stacks of its allocation and its free, as lines to add to a message. */
+  history(allocation: Allocation): string;
+}
+
+/** Why a request was refused, by the allocator that refused it. */
+export interface Refusal {
+  readonly allocator: AllocatorCore;
+  readonly reason: string;
+  readonly limit: number | undefined;
+}
+
+/** The `Runtime`, as its allocators see it. That class documents each member. */
+export interface AllocatorContext extends BufferOwner {
+  readonly options: { readonly debug: boolean };
+  readonly events: Events;
+  readonly transfers: Transfers;
+  readonly allocators: Map<string, AllocatorCore>;
+  readonly observers: readonly AllocatorObserver[];
+  readonly watched: boolean;
+  readonly debugging: Debugging | undefined;
+  refusal: Refusal | undefined;
+  nextId: number;
+  undo(allocation: Allocation): void;
+  neverWas(allocation: Allocation): boolean;
+  allocated(allocation: Allocation): void;
+  called(allocator: AllocatorCore, call: AllocatorCall): void;
+  refused(allocator: AllocatorCore, bytes: number, alignment: number): undefined;
+  resized(before: Allocation, after: Allocation, oldBytes: number): void;
+  releasePools(raw: string, spared?: AllocatorCore): boolean;
+  reclaim(space: SpaceName, bytes: number): boolean;
+}

@@ -1,0 +1,63 @@
+// What follows a refused request: making room for it, and else the error that says why.
+
+import { OutOfMemoryError } from '../../resources/errors.ts';
+import { describeValue, exactBytes, formatBytes } from '../../resources/format.ts';
+import type { AllocateOptions, Allocation } from './allocation.ts';
+import type { AllocatorCore } from './core.ts';
+
+/** How many live allocations an `OutOfMemoryError` lists. */
+const LARGEST_LISTED = 5;
+
+/** Repeats a request that has just been refused for as long as memory can be reclaimed, and then throws. */
+export function retry(asked: AllocatorCore, bytes: number, options: AllocateOptions | undefined): Allocation {
+  const { runtime, root, space } = asked;
+  for (let mayRelease = true; ; ) {
+    const { refusal } = runtime;
+    // Evicting helps only when the space itself is short, and never with a request that it could not hold.
+    const isShort = refusal?.allocator === root && bytes <= Math.min(asked.maxBytes, root.room(root.actualSize));
+    // The pools that were asked have already given back whatever would have helped them.
+    const released: boolean = mayRelease && runtime.releasePools(root.name, isShort ? undefined : asked);
+    // A strategy may keep a block from each failed attempt, so releasing alone is tried only once.
+    mayRelease = !released;
+    if (!released && !(isShort && root.name === space && runtime.reclaim(space, bytes))) {
+      runtime.refusal = refusal;
+      throw outOfMemory(asked, bytes);
+    }
+    const allocation = asked.tryAllocate(bytes, options);
+    if (allocation) return allocation;
+  }
+}
+
+/** The error for the request that `asked` has just refused. */
+export function outOfMemory(asked: AllocatorCore, bytes: number): OutOfMemoryError {
+  const { allocator, reason, limit } = asked.runtime.refusal ?? { allocator: asked, reason: 'its strategy refused' };
+  const { currentSize: used, allocationCount } = allocator.stats();
+  const largest: Allocation[] = [];
+  for (const member of allocator.family()) {
+    member.live.forEach((allocation) => {
+      if (allocation.holder || allocation.bytes <= (largest[LARGEST_LISTED - 1]?.bytes ?? -1)) return;
+      largest.push(allocation);
+      largest.sort((a, b) => b.bytes - a.bytes).splice(LARGEST_LISTED);
+    });
+  }
+  const cap = limit === undefined ? '' : `, and its limit is ${exactBytes(limit)}`;
+  const message = [
+    `Cannot allocate ${exactBytes(bytes)} from ${describeValue(asked.name)} in the ${asked.space} space` +
+      `${allocator === asked ? '' : `, because ${describeValue(allocator.name)} refused`}: ${reason}.`,
+    `${describeValue(allocator.name)} has ${exactBytes(used)} in use in ${allocationCount} allocations${cap}.`,
+    ...(largest.length > 0 ? ['The largest live allocations:'] : []),
+    ...largest.map(
+      ({ bytes, label, allocator }) =>
+        `  ${formatBytes(bytes)} ${label === undefined ? '(no label)' : describeValue(label)} from ${describeValue(allocator.name)}`,
+    ),
+    `Free some, call release() on pools, ${limit === undefined ? 'or ask for less' : 'or raise the limit'}.`,
+  ].join('\n');
+  return new OutOfMemoryError(message, {
+    space: asked.space,
+    requested: bytes,
+    allocator: asked.name,
+    used,
+    limit,
+    largest: largest.map(({ bytes, label, allocator }) => ({ bytes, label, allocator: allocator.name })),
+  });
+}

@@ -1,0 +1,52 @@
+// Makes the runtime of a ResourceManager, which adds the GPU and copies to that of the allocators alone.
+
+import { checkCount, checkOptions } from '../../resources/checks.ts';
+import { describeValue } from '../../resources/format.ts';
+import { GpuContext } from '../../resources/gpu/context.ts';
+import type { SpaceName } from '../../resources/memory.ts';
+import { Transfers } from '../../resources/transfers.ts';
+import { Operations } from './operations.ts';
+import { Registered } from './registered.ts';
+import { checkBudgets, Runtime } from './runtime.ts';
+
+const SPACES: readonly SpaceName[] = ['host', 'shared', 'gpu', 'file'];
+
+/** Options of a `ResourceManager`. */
+export interface ManagerOptions {
+  /** Turns on the slower checks. The default is whether `MEMFERRY_DEBUG` is `1`. */
+  readonly debug?: boolean | undefined;
+  /** The most threads that a launch keeps busy. The default is one per core, within a container's CPU quota. */
+  readonly threads?: number | undefined;
+  /** The most bytes that allocators may hold in each space. Managed arrays are evicted to stay within them. */
+  readonly budgets?: { readonly [Space in SpaceName]?: number | undefined } | undefined;
+}
+
+/** A runtime with every space but `file`. */
+export function createRuntime(options: ManagerOptions = {}): Runtime {
+  checkOptions(options, 'ResourceManager', ['debug', 'threads', 'budgets']);
+  const { debug = globalThis.process?.env?.MEMFERRY_DEBUG === '1', threads, budgets } = options;
+  if (typeof debug !== 'boolean') throw new TypeError(`debug must be true or false, not ${describeValue(debug)}.`);
+  checkCount(threads ?? 1, 'threads', 1, 1024);
+  const runtime = new Runtime(checkBudgets(budgets, SPACES), debug, threads);
+  runtime.transfers = new Transfers(runtime.events);
+  runtime.operations = new Operations(runtime);
+  runtime.registered = new Registered(runtime);
+  addGpu(runtime);
+  return runtime;
+}
+
+function addGpu(runtime: Runtime): void {
+  const onGpu = () => runtime.allocators.get('gpu')?.family() ?? [];
+  runtime.gpu = new GpuContext(() => {
+    const allocators = onGpu();
+    if (allocators[0]) runtime.called(allocators[0], 'fail');
+    for (const allocator of allocators.reverse()) allocator.discardFailed();
+    runtime.releasePools('gpu');
+  });
+  runtime.gpu.onLost((_session, event) => {
+    for (const allocator of onGpu()) allocator.abandon();
+    // After the other listeners, so that users see a manager that has dealt with the loss.
+    queueMicrotask(() => runtime.events.emit('deviceLost', event));
+  });
+  runtime.addSpace('gpu', runtime.gpu);
+}

@@ -1,0 +1,34 @@
+// The state that the layers above attach to a runtime.
+
+import type { SpaceName, Span } from '../../resources/memory.ts';
+import type { Allocation } from '../allocator/allocation.ts';
+
+/** State that an upper layer keeps for each manager. Every hook is optional. */
+export interface Part {
+  /** Fields to merge into `rm.snapshot()`. */
+  snapshot?(): object;
+  /** A section for `rm.report()`. */
+  report?(): string;
+  /** May return a promise, as may `dispose`. */
+  synchronize?(): unknown;
+  /** Called after every part has been synchronized, on the newest part first. */
+  dispose?(): unknown;
+  /** A user's allocation was refused. Frees what it can at once, and returns whether that was anything. */
+  reclaim?(space: SpaceName, bytes: number): boolean;
+  /** The part's unfinished work that must come before a read or write of `span`. */
+  pendingOn?(span: Span, writes: boolean): Promise<unknown> | undefined;
+  /** What it holds allocations for, so that reports name the thing and not its parts. */
+  holdings?(): Holding[];
+}
+
+/** A managed array, as the owner of allocations. */
+export interface Holding {
+  /** From `nextId`. */
+  readonly id: number;
+  readonly label: string | undefined;
+  readonly bytes: number;
+  readonly site: string | undefined;
+  /** False if it is memferry's own, or is only waiting for work to end before it goes. */
+  readonly isUsers: boolean;
+  readonly allocations: readonly Allocation[];
+}
