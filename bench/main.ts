@@ -19,6 +19,7 @@ import { doubles, fusion, handWritten } from './sections/gpu.ts';
 import { hydro } from './sections/hydro.ts';
 import { chosenKernels, kernels } from './sections/kernels.ts';
 import { launchCost } from './sections/launch.ts';
+import { chosenOrdinary, ordinary } from './sections/ordinary.ts';
 import { atomics, sequential } from './sections/sequential.ts';
 import { sorting } from './sections/sorting.ts';
 import { tealeaf } from './sections/tealeaf.ts';
@@ -37,6 +38,7 @@ const SECTIONS: Record<string, (options: Options) => Promise<Findings>> = {
   kernels,
   sorting,
   auto,
+  ordinary,
   wgsl: handWritten,
   doubles,
   fusion,
@@ -65,7 +67,11 @@ if (options.help) {
   process.exit(0);
 }
 const chosen = Object.keys(SECTIONS).filter((name) =>
-  name === 'kernels' ? chosenKernels(options).length > 0 : options.wants(name),
+  name === 'kernels'
+    ? chosenKernels(options).length > 0
+    : name === 'ordinary'
+      ? chosenOrdinary(options).length > 0
+      : options.wants(name),
 );
 if (chosen.length === 0) refuse('--only matches the whole name of no section, group or kernel.');
 

@@ -4,6 +4,7 @@ import { parseArgs } from 'node:util';
 import { CONTENDERS, OURS, RIVALS } from '../contenders/index.ts';
 import { GROUPS } from '../kernels/index.ts';
 import type { SizeName, TypeName } from '../kernels/kernel.ts';
+import { ORDINARY } from '../ordinary/index.ts';
 import { BUDGETS, type Budget } from './race.ts';
 
 /** What to run, and what to do with the results. */
@@ -24,7 +25,7 @@ export interface Options {
 
 /** The text of `--help`. */
 export function usage(sections: readonly string[]): string {
-  const groups = Object.entries(GROUPS).map(
+  const groups = Object.entries({ ...GROUPS, ordinary: ORDINARY }).map(
     ([group, kernels]) => `  ${group}: ${kernels.map(({ name }) => name).join(' ')}`,
   );
   return `Usage: npm run bench -- [options]
