@@ -70,7 +70,8 @@ export interface LaunchFacts {
 /** Whether the iterations can run in any order. `reason` names the array. */
 export type Independence =
   | { readonly kind: 'independent' }
-  | { readonly kind: 'unknown'; readonly reason: string }
+  /** `isWorthTrying`: the doubt is about indices that come from no data, so a trial run may settle it. */
+  | { readonly kind: 'unknown'; readonly reason: string; readonly isWorthTrying?: boolean }
   | { readonly kind: 'collides'; readonly reason: string };
 
 /**

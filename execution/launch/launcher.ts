@@ -17,6 +17,7 @@ import type { Settings } from '../call/policy.ts';
 import type { Fault } from '../compiler/plan.ts';
 import type { Schedule } from '../ranges/schedule.ts';
 import { LaunchCache } from './cache.ts';
+import { refuseCollisions } from './collisions.ts';
 import { Monitor, type Results } from './monitor.ts';
 import type { PreparedLaunch } from './prepared.ts';
 import { Run } from './run.ts';
@@ -103,17 +104,6 @@ export function certainFaultOf(
   loops: readonly Loop[],
 ): Error | undefined {
   return doomed && errorOf(doomed.plan.certainFault as Fault, loops[doomed.loop], doomed.plan, settings);
-}
-
-function refuseCollisions(prepared: PreparedLaunch, settings: Settings, loops: readonly Loop[]): void {
-  const independence = prepared.independence(loops);
-  if (independence.kind !== 'collides') return;
-  throw new KernelError(
-    `${subjectOf(settings)} cannot run on '${prepared.backend.name}', because its iterations collide: ` +
-      `${independence.reason}. Use scan for a running total, reduce for one value, or atomic for updates that ` +
-      "iterations share. The 'simd' and 'auto' policies run it in order. If the collision is harmless, say so with " +
-      'independent: true in the policy.',
-  );
 }
 
 /** Also names the arrays that have no label. */

@@ -25,6 +25,8 @@ type Verdict = 'apart' | 'unknown' | 'collides';
 interface Conflict {
   readonly kind: Exclude<Verdict, 'apart'>;
   readonly reason: string;
+  /** As in `Independence`. */
+  readonly isWorthTrying: boolean;
 }
 
 /** The pairs of accesses, or of their families, to try at one level before answering `unknown`. */
@@ -63,17 +65,17 @@ export class Dependence {
       const level = this.#levelOf(loop);
       levels.push({ ...level, accesses: level.accesses.filter(({ array }) => !array.local) });
     }
-    let result: Independence = { kind: 'independent' };
+    let doubt: Conflict | undefined;
     for (const level of levels) {
-      // Once there is one doubt, only a certain collision is news.
-      const judge = (a: Access, b: Access): Verdict =>
-        result.kind === 'unknown' && !this.#certain(a, b, level) ? 'apart' : this.#test(a, b, level);
-      for (const conflict of this.#conflicts(level, judge)) {
+      // Once there is one doubt, only a certain collision is news, or the first doubt that a trial could settle.
+      const isNews = (a: Access, b: Access): boolean =>
+        !doubt || (!doubt.isWorthTrying && isWorthTrying(a, b)) || this.#certain(a, b, level);
+      for (const conflict of this.#conflicts(level, (a, b) => (isNews(a, b) ? this.#test(a, b, level) : 'apart'))) {
         if (conflict.kind === 'collides') return conflict;
-        if (result.kind === 'independent') result = conflict;
+        doubt = { ...(doubt ?? conflict), isWorthTrying: doubt?.isWorthTrying || conflict.isWorthTrying };
       }
     }
-    return result;
+    return doubt ?? { kind: 'independent' };
   }
 
   /**
@@ -136,11 +138,12 @@ export class Dependence {
         yield {
           kind: 'unknown',
           reason: `'${a.array.name}' is written and read in too many places to compare them all`,
+          isWorthTrying: true,
         };
         return;
       }
       const kind = b ? judge(a, b) : 'apart';
-      if (b && kind !== 'apart') yield { kind, reason: describe(a, b, kind) };
+      if (b && kind !== 'apart') yield { kind, reason: describe(a, b, kind), isWorthTrying: isWorthTrying(a, b) };
     }
   }
 
@@ -254,6 +257,11 @@ function isAtomic(access: Access): boolean {
   return access.kind === 'atomic' || access.kind === 'atomicRead';
 }
 
+/** Whether both are plain accesses at indices that come from no data, other than the one store of a flag. */
+function isWorthTrying(a: Access, b: Access): boolean {
+  return !a.isIndirect && !b.isIndirect && !isAtomic(a) && !isAtomic(b) && !(a === b && a.constant);
+}
+
 function addTo<Key, Value>(lists: Map<Key, Value[]>, key: Key, value: Value): void {
   if (!lists.get(key)?.push(value)) lists.set(key, [value]);
 }
@@ -274,10 +282,15 @@ function hullOfFamily(family: readonly Access[]): Access {
 }
 
 function describe(write: Access, other: Access, kind: Conflict['kind']): string {
-  const name = `'${write.array.name}'`;
-  if (isAtomic(write) && isAtomic(other)) return `the order of the atomic operations on ${name} can change the answer`;
-  const may = kind === 'unknown' ? 'may ' : '';
-  const alias = other.array === write.array ? '' : ` through '${other.array.name}'`;
-  const verb = changesArray(other) ? 'write' : 'read';
-  return `one iteration writes an element of ${name} that another ${may}${verb}${may ? '' : 's'}${alias}`;
+  if (isAtomic(write) && isAtomic(other)) {
+    return `the order of the atomic operations on '${write.array.name}' can change the answer`;
+  }
+  return describeCollision(write.array, other.array, changesArray(other), kind === 'collides');
+}
+
+/** Says that one iteration writes `written`, and another reads or writes the same memory through `other`. */
+export function describeCollision(written: KernelArray, other: KernelArray, writes: boolean, isSure: boolean): string {
+  const verb = writes ? 'write' : 'read';
+  const alias = other === written ? '' : ` through '${other.name}'`;
+  return `one iteration writes an element of '${written.name}' that another ${isSure ? `${verb}s` : `may ${verb}`}${alias}`;
 }

@@ -5,7 +5,7 @@ import { isBitwise, isFloat, isOp, isRounding, OPERATORS, type Rounding } from '
 import type { Fault, LaunchFacts } from '../plan.ts';
 import { type Affine, combineForms, constantForm, everyUnknown, hullOf, linearForm, type Unknown } from './affine.ts';
 import { type Demand, DISCRETE, INTEGER, SUMMAND } from './demand.ts';
-import type { Outline } from './outline.ts';
+import { LOADED, type Outline } from './outline.ts';
 import {
   ANY_WHOLE,
   ANYTHING,
@@ -32,6 +32,8 @@ export interface Access {
   readonly lo: number;
   readonly hi: number;
   readonly form: Affine;
+  /** Its index comes from an array. */
+  readonly isIndirect: boolean;
   /** Every iteration gets here, and so does every iteration of the loops around it. */
   readonly always: boolean;
   readonly loops: readonly (For | Loop)[];
@@ -122,12 +124,13 @@ export class Evaluator {
   /** Notes an access at an index already evaluated; undefined if it can touch nothing. */
   access(
     array: KernelArray,
-    index: Range,
+    at: Expr,
     kind: Access['kind'],
     constant = false,
     commutes?: AtomicOperator,
   ): Access | undefined {
     this.cost += 1;
+    const index = this.ranges.get(at) as Range;
     const lo = Math.max(index.lo, 0);
     const hi = Math.min(index.hi, this.#lengthOf(array) - 1);
     if (lo > hi) return undefined;
@@ -138,6 +141,7 @@ export class Evaluator {
       lo,
       hi,
       form,
+      isIndirect: this.#outline.has(at, LOADED),
       always: this.guards === 0,
       loops: this.loops,
       constant,
@@ -181,7 +185,7 @@ export class Evaluator {
 
   #load({ array, index }: Load, state: State): Range {
     const at = this.evaluate(index, state);
-    this.access(array, at, 'read');
+    this.access(array, index, 'read');
     const cell = this.#outline.cells.get(array);
     const range = cell ? (state.get(cell) ?? ANYTHING) : rangeOfElement(array.element);
     // In JavaScript a read outside the array gives `undefined`, which arithmetic takes for NaN.

@@ -86,9 +86,9 @@ class Interpreter {
       case 'store':
         return this.#store(stmt, state);
       case 'atomic': {
-        const index = values.evaluate(stmt.index, state);
+        values.evaluate(stmt.index, state);
         for (const arg of stmt.args) values.evaluate(arg, state);
-        values.access(stmt.array, index, stmt.op === 'load' ? 'atomicRead' : 'atomic', false, commutesAs(stmt));
+        values.access(stmt.array, stmt.index, stmt.op === 'load' ? 'atomicRead' : 'atomic', false, commutesAs(stmt));
         values.cost += stmt.result ? 20 : 4;
         if (stmt.result) this.#overwrite(stmt.result, rangeOfElement(stmt.array.element), state);
         return state;
@@ -133,9 +133,9 @@ class Interpreter {
 
   #store({ array, index, value }: Store, state: State): State {
     const { values } = this;
-    const at = values.evaluate(index, state);
+    values.evaluate(index, state);
     const range = values.evaluate(value, state);
-    const access = values.access(array, at, 'write', !this.#outline.has(value, VARYING));
+    const access = values.access(array, index, 'write', !this.#outline.has(value, VARYING));
     if (access && array.scratch === undefined) state.addStore(access);
     const cell = this.#outline.cells.get(array);
     if (cell) {
