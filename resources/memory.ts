@@ -1,6 +1,7 @@
 // The vocabulary of raw memory: spaces, the buffers that they make, and spans of those buffers.
 
 import type { GpuSession } from './gpu/session.ts';
+import { originOfBuffer } from './origins.ts';
 
 /** Where memory lives. */
 export type SpaceName = 'host' | 'shared' | 'gpu' | 'file';
@@ -109,15 +110,8 @@ export function isTypedArray(value: unknown): value is TypedArray {
 
 /** The same object for all spans whose offsets count from the same byte. */
 export function originOf(memory: Memory): object {
-  return memory.space === 'host' || memory.space === 'gpu' ? memory.buffer : memory;
-}
-
-/** Whether two spans have a byte in common. */
-export function overlaps(a: Span, b: Span): boolean {
-  return (
-    Math.max(a.offset, b.offset) < Math.min(a.offset + a.bytes, b.offset + b.bytes) &&
-    originOf(a.memory) === originOf(b.memory)
-  );
+  if (memory.space === 'host') return originOfBuffer(memory.buffer);
+  return memory.space === 'gpu' ? memory.buffer : memory;
 }
 
 /** The least multiple of `step`, a power of two, that is not below `value`. Exact past 2³¹. */

@@ -5,6 +5,7 @@ import { BackendUnavailableError, OutOfMemoryError } from './errors.ts';
 import { exactBytes, formatBytes } from './format.ts';
 import { type Arena, FreeRanges, type Piece } from './free-ranges.ts';
 import { roundUp, type SharedMemory, type Space, type Span } from './memory.ts';
+import { originOfBuffer, sign, watch } from './origins.ts';
 import { isError, isSharedArrayBuffer } from './realm.ts';
 
 const PAGE = 65536;
@@ -37,8 +38,6 @@ let abandonedBytes = 0;
 
 /** What a shared space needs of its manager. */
 export interface SharedSpaceOwner {
-  /** Hears of each new `buffer`. */
-  grown(buffer: ArrayBufferLike): void;
   /** Frees some of the space, and returns whether it could. */
   makeRoom(bytes: number): boolean;
 }
@@ -76,7 +75,7 @@ export class SharedSpace implements Space, SharedMemory {
   onReserve: ((span: Span) => void) | undefined;
   readonly #budget: number | undefined;
   readonly #owner: SharedSpaceOwner;
-  readonly #buffers = new WeakSet<ArrayBufferLike>();
+  #endWatch: (() => void) | undefined;
   #ranges: FreeRanges | undefined;
   /** The part set aside for working memory, if there is one, with its own free ranges. */
   #working: { readonly ranges: FreeRanges; readonly arena: Arena } | undefined;
@@ -131,9 +130,9 @@ export class SharedSpace implements Space, SharedMemory {
     return (this.#views ?? this.#look()).f64;
   }
 
-  /** Whether a buffer is this memory, at its present size or an earlier one. */
+  /** Whether a buffer is this memory, at any size, and whatever thread it has come from. */
   owns(buffer: ArrayBufferLike): boolean {
-    return buffer === this.#views?.buffer || this.#buffers.has(buffer);
+    return buffer === this.#views?.buffer || originOfBuffer(buffer) === this;
   }
 
   footprint(bytes: number): number {
@@ -197,6 +196,8 @@ export class SharedSpace implements Space, SharedMemory {
   async dispose(): Promise<void> {
     abandonedBytes += this.#views?.buffer.byteLength ?? 0;
     if (this.#memory) disposals++;
+    this.#endWatch?.();
+    this.#endWatch = undefined;
     this.#memory = undefined;
     this.#views = undefined;
     this.#ranges = undefined;
@@ -249,6 +250,8 @@ export class SharedSpace implements Space, SharedMemory {
     }
     this.#pages = made.pages;
     this.#memory = made.memory;
+    sign(made.memory.buffer);
+    this.#endWatch = watch(this.#isShared ? made.memory.buffer : made.memory, this);
     this.#ranges = new FreeRanges();
     this.#ranges.add({
       memory: this,
@@ -279,8 +282,6 @@ export class SharedSpace implements Space, SharedMemory {
 
   #look(): Views {
     const buffer = this.memory.buffer;
-    this.#buffers.add(buffer);
-    this.#owner.grown(buffer);
     this.#views = {
       buffer,
       u8: new Uint8Array(buffer),

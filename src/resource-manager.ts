@@ -4,6 +4,7 @@ import { enableNative } from '#platform/execution/backends/native/enable';
 import { openFileSpace } from '#platform/resources/file-space';
 import { applyEnvironment } from '#platform/src/diagnostics/environment';
 import type { NativeOptions } from '../execution/backends/native/options.ts';
+import { type Bytes, type CopyOptions, type FillOptions, Operations } from '../managed/order/operations.ts';
 import { checkLabel, checkOptions } from '../resources/checks.ts';
 import { describeValue } from '../resources/format.ts';
 import type { GpuOptions } from '../resources/gpu/context.ts';
@@ -12,7 +13,6 @@ import { isArrayBuffer } from '../resources/realm.ts';
 import type { Allocation } from '../strategies/allocator/allocation.ts';
 import type { Allocator } from '../strategies/allocator/allocator.ts';
 import { createRuntime, type ManagerOptions } from '../strategies/runtime/create.ts';
-import type { Bytes, CopyOptions, FillOptions } from '../strategies/runtime/operations.ts';
 import { isGpuBuffer } from '../strategies/runtime/registered.ts';
 import type { Runtime } from '../strategies/runtime/runtime.ts';
 import { AllocatorManager } from './allocator-manager.ts';
@@ -108,22 +108,22 @@ export class ResourceManager extends AllocatorManager {
 
   /** Copies bytes between allocations, typed arrays or buffers in any spaces. The two ranges may overlap. */
   async copy(dst: Bytes, src: Bytes, options: CopyOptions = {}): Promise<void> {
-    await this.#open().operations.copy(dst, src, options);
+    await this.#open().part(Operations).copy(dst, src, options);
   }
 
   /** Sets every byte, or some of them, to `byte` (0 to 255). */
   async fill(dst: Bytes, byte: number, options: FillOptions = {}): Promise<void> {
-    await this.#open().operations.fill(dst, byte, options);
+    await this.#open().part(Operations).fill(dst, byte, options);
   }
 
   /** Changes an allocation's size, in place if it can, and keeps its data. The old handle is dead unless this fails. */
   async reallocate(allocation: Allocation | TypedArray, bytes: number): Promise<Allocation> {
-    return this.#open().operations.reallocate(allocation, bytes);
+    return this.#open().part(Operations).reallocate(allocation, bytes);
   }
 
   /** Moves an allocation's data to another allocator. The old handle is dead unless this fails. */
   async move(allocation: Allocation | TypedArray, to: string | Allocator): Promise<Allocation> {
-    return this.#runtime.operations.move(allocation, this.#runtime.allocator(to));
+    return this.#open().part(Operations).move(allocation, this.#runtime.allocator(to));
   }
 
   /** Resolves when every launch and copy called so far has finished. */

@@ -16,6 +16,7 @@ export type { IndexSource } from '../execution/ranges/list.ts';
 export type { ElementOf } from '../managed/elements/element-types.ts';
 export type { AxisOrder } from '../managed/elements/layout.ts';
 export type { Indices, RankAfter, ViewElement } from '../managed/elements/view-types.ts';
+export type { Bytes, CopyOptions, FillOptions } from '../managed/order/operations.ts';
 export type { ArraySnapshot } from '../managed/residency/inspection.ts';
 export type { BoundsDetails, OutOfMemoryDetails } from '../resources/errors.ts';
 export type {
@@ -37,6 +38,5 @@ export type { MonotonicOptions } from '../strategies/heaps/monotonic.ts';
 export type { SharedHeapStats } from '../strategies/heaps/shared-heap.ts';
 export type { SlotPoolOptions } from '../strategies/heaps/slot-pool.ts';
 export type { HeapStats, UsageOption } from '../strategies/heaps/strategy.ts';
-export type { Bytes, CopyOptions, FillOptions } from '../strategies/runtime/operations.ts';
 export type { AllocationGroup } from './diagnostics/live.ts';
 export type { AllocatorSnapshot, KernelSnapshot, SpaceSnapshot } from './snapshot.ts';

@@ -13,6 +13,7 @@ import type { Storage } from '../coherence/storage.ts';
 import { type TypedArray, zeros } from '../elements/element-types.ts';
 import { type Footprint, READS, type Use, WRITES, wholeFootprint } from '../elements/footprint.ts';
 import { type Range, RangeSet } from '../elements/range-set.ts';
+import { isBeingWritten } from '../order/queues.ts';
 import type { Hold } from '../residency/hold.ts';
 import type { Target } from '../residency/needs.ts';
 import { residencyOf } from '../residency/residency.ts';
@@ -99,7 +100,10 @@ export function lend(
       );
     });
   };
-  const onDevice = asked !== 'gpu' && !discard && order.isWrittenOnDevice(region) ? storage.copyIn('gpu') : undefined;
+  const onDevice =
+    asked !== 'gpu' && !discard && isBeingWritten(storage) && order.isClear([region], READS, true)
+      ? storage.copyIn('gpu')
+      : undefined;
   if (onDevice) readAhead(onDevice, storage.missing(new RangeSet(region.begin, region.end), onDevice));
   return inTurn(region, how === 'read' ? READS : WRITES, () => andThen(earlier, () => whenStill(storage, work)));
 }

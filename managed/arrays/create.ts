@@ -3,6 +3,7 @@
 import { InvalidAllocationError } from '../../resources/errors.ts';
 import { BASE_USAGE } from '../../resources/gpu/flags.ts';
 import { originOf, type Span } from '../../resources/memory.ts';
+import { watch } from '../../resources/origins.ts';
 import type { Allocation } from '../../strategies/allocator/allocation.ts';
 import { ownerOf } from '../../strategies/allocator/owners.ts';
 import type { Runtime } from '../../strategies/runtime/runtime.ts';
@@ -10,7 +11,7 @@ import { Copy } from '../coherence/copy.ts';
 import { markReachable, reachableOver } from '../coherence/reachable.ts';
 import type { StorageOptions } from '../coherence/storage.ts';
 import { arrayAt, type TypedArray, type TypedArrayConstructor, typeOf } from '../elements/element-types.ts';
-import { queueOf } from '../order/queues.ts';
+import { isBeingWritten } from '../order/queues.ts';
 import { residencyOf } from '../residency/residency.ts';
 import { type ManagedArray, newArray, regionOf } from './managed-array.ts';
 
@@ -91,7 +92,7 @@ function wrap<T extends TypedArray>(
     // Whether the user means the values in the memory or the newer ones cannot be told.
     const begin = Math.max(0, span.offset - copy.span.offset);
     const end = Math.min(copy.end, span.offset + span.bytes - copy.span.offset);
-    if (!copy.valid.covers(begin, end) || queueOf(other.orderKey).writer !== undefined) {
+    if (!copy.valid.covers(begin, end) || isBeingWritten(other)) {
       throw new InvalidAllocationError(
         `This memory is already wrapped by the managed array ${other.name}, which has newer values elsewhere or is being written. Use that array, or await its read() or free it before wrapping the memory again.`,
       );
@@ -104,7 +105,8 @@ function wrap<T extends TypedArray>(
   storage.add(home);
   storage.markWritten(home, 0, span.bytes);
   storage.home = home;
-  storage.orderKey = originOf(span.memory);
+  if (span.memory.space === 'host') storage.endWatch = watch(span.memory.buffer);
+  storage.extent = { origin: originOf(span.memory), begin: span.offset, end: span.offset + Math.max(span.bytes, 1) };
   storage.hasAliases = aliased.length > 0;
   for (const other of aliased) other.storage.hasAliases = true;
   markReachable(home);

@@ -141,7 +141,7 @@ export class View<T extends TypedArray = TypedArray, Rank extends number = numbe
       andThen(residency.access('javascript', operands, footprints), (hold) => {
         let failed = true;
         try {
-          const values = aliasesOf(operands, residency.runtime) ? hold.array(0).slice() : hold.array(0);
+          const values = aliasesOf(operands) ? hold.array(0).slice() : hold.array(0);
           copyElements(hold.array(1), to, values, from);
           failed = false;
         } finally {

@@ -1,6 +1,7 @@
 // Finds which of a launch's arrays overlap in memory.
 
-import type { Runtime } from '../../strategies/runtime/runtime.ts';
+import { originOfBuffer, sameMemory } from '../../resources/origins.ts';
+import { isSharedArrayBuffer } from '../../resources/realm.ts';
 import { isRegion, type Operand } from './region.ts';
 
 /** Arrays with the same `group` overlap, directly or through others; `byteOffset` counts from the group's first byte. */
@@ -13,13 +14,14 @@ export interface Alias {
 const MAX_PAIRWISE = 16;
 
 /** By slot, or undefined where no two operands overlap. */
-export function aliasesOf(operands: readonly Operand[], runtime: Runtime): (Alias | undefined)[] | undefined {
-  if (operands.length <= MAX_PAIRWISE && !anyOverlap(operands, runtime)) return undefined;
+export function aliasesOf(operands: readonly Operand[], _runtime?: unknown): (Alias | undefined)[] | undefined {
+  const memories = memoriesOf(operands);
+  if (operands.length <= MAX_PAIRWISE && !anyOverlap(operands, memories)) return undefined;
   const byMemory = new Map<object, number[]>();
   operands.forEach((operand, slot) => {
     if (operand.length === 0) return;
-    const slots = byMemory.get(memoryOf(operand, runtime)) ?? [];
-    byMemory.set(memoryOf(operand, runtime), slots);
+    const slots = byMemory.get(memories[slot]) ?? [];
+    byMemory.set(memories[slot], slots);
     slots.push(slot);
   });
   let aliases: (Alias | undefined)[] | undefined;
@@ -42,28 +44,33 @@ export function aliasesOf(operands: readonly Operand[], runtime: Runtime): (Alia
   return aliases;
 }
 
-/** Reading a typed array's buffer is slow, so it is done once for each operand. */
-const memories: unknown[] = [];
-
-function anyOverlap(operands: readonly Operand[], runtime: Runtime): boolean {
-  let found = false;
-  for (let a = 0; a < operands.length && !found; a++) {
+function anyOverlap(operands: readonly Operand[], memories: readonly object[]): boolean {
+  for (let a = 1; a < operands.length; a++) {
     const first = operands[a];
-    const memory = memoryOf(first, runtime);
-    memories[a] = memory;
     for (let b = 0; b < a; b++) {
-      found ||= memories[b] === memory && beginOf(first) < endOf(operands[b]) && beginOf(operands[b]) < endOf(first);
+      if (memories[b] === memories[a] && beginOf(first) < endOf(operands[b]) && beginOf(operands[b]) < endOf(first))
+        return true;
     }
   }
-  for (let a = 0; a < operands.length; a++) memories[a] = undefined;
-  return found;
+  return false;
 }
 
-function memoryOf(operand: Operand, runtime: Runtime): object {
-  if (isRegion(operand)) return operand.storage;
-  // The shared memory has a new buffer object after each growth.
-  const { buffer } = operand;
-  return runtime.shared.owns(buffer) ? runtime.shared : buffer;
+/** By slot, an object that is the same for operands in the same memory. */
+function memoriesOf(operands: readonly Operand[]): object[] {
+  const memories = new Array<object>(operands.length);
+  /** The origins that are users' own shared buffers. Unless they are watched, two of them may be one memory. */
+  let shared: SharedArrayBuffer[] | undefined;
+  for (let slot = 0; slot < operands.length; slot++) {
+    const operand = operands[slot];
+    const origin = isRegion(operand) ? operand.storage : originOfBuffer(operand.buffer);
+    memories[slot] = origin;
+    if (isRegion(operand) || !isSharedArrayBuffer(origin)) continue;
+    shared ??= [];
+    const twin = shared.find((other) => sameMemory(origin, other));
+    if (twin === undefined) shared.push(origin);
+    else memories[slot] = twin;
+  }
+  return memories;
 }
 
 function beginOf(operand: Operand): number {

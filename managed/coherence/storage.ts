@@ -49,8 +49,14 @@ export class Storage {
   /** In debug mode, the file, line and column that made the array. */
   site: string | undefined;
   bytes: number;
-  /** Work on arrays with the same key is kept in order: the storage itself, or the buffer that it wraps. */
-  orderKey: object = this;
+  /** Work on arrays whose extents overlap is kept in order: the storage itself, or the bytes that it wraps. */
+  extent: { readonly origin: object; readonly begin: number; readonly end: number } = {
+    origin: this,
+    begin: 0,
+    end: Number.POSITIVE_INFINITY,
+  };
+  /** Stops recognising the memory that it wraps under other buffers. */
+  endWatch: (() => void) | undefined;
   /** Cheapest to copy from first. A space has several only where part of the array was lent and another part was needed. */
   copies: readonly Copy[] = [];
   /** The copy that is the user's own memory. */

@@ -1,24 +1,44 @@
-// Keeps work on the same memory in the order it was called, and lets unrelated work overlap.
+// The one order of launches, accesses and copies. It keeps work on the same memory in the order it was called, and
+// lets unrelated work overlap.
 
+import type { Span } from '../../resources/memory.ts';
+import { watch } from '../../resources/origins.ts';
 import { isPromise } from '../../resources/realm.ts';
 import type { Allocation } from '../../strategies/allocator/allocation.ts';
 import { ownerOf } from '../../strategies/allocator/owners.ts';
-import type { Runtime } from '../../strategies/runtime/runtime.ts';
-import { isRegion, type Operand, type Region, userSpanOf } from '../coherence/region.ts';
+import type { Part, Runtime } from '../../strategies/runtime/runtime.ts';
+import { isRegion, type Operand } from '../coherence/region.ts';
 import type { Use } from '../elements/footprint.ts';
-import { queueOf, queuesOver } from './queues.ts';
-import { Task, type Turn } from './task.ts';
+import { arrayClaim, spanClaims } from './queues.ts';
+import { type Claim, type EarlyTurn, Task, type Turn } from './task.ts';
+
+/** The reach of work that may touch any memory. It comes after all earlier work, and before all later work. */
+export const EVERYTHING = 'everything';
+
+/** Some bytes that a copy reads or writes, and the allocation that must go to nobody else meanwhile. */
+export interface SpanUse {
+  readonly span: Span;
+  readonly writes: boolean;
+  readonly owner: Allocation | undefined;
+}
 
 type Owners = readonly Allocation[] | undefined;
+
+type Work<T, Given = Turn> = (turn: Given) => T | Promise<T>;
 
 /** For work that nothing can follow early. */
 const PLAIN_TURN: Turn = { issued() {}, recall: () => true };
 
-/** Unfinished tasks of every manager: a plain array can be used by several. */
+// These are of every manager: a plain array can be used by several.
 let unfinished = 0;
+/** The latest unfinished task that reaches `EVERYTHING`, and the others that have been called since. */
+let barrier: Task | undefined;
+const sinceBarrier = /* @__PURE__ */ new Set<Task>();
 
-/** The order of one manager's launches and host accesses. */
-export class Order {
+/** The order of one manager's work. Get it with `runtime.part(Order)`. */
+export class Order implements Part {
+  /** Called when someone starts to wait for all the work so far. */
+  onAwaited: (() => void) | undefined;
   readonly #runtime: Runtime;
   /** This manager's unfinished tasks. */
   #pending = 0;
@@ -33,58 +53,90 @@ export class Order {
     this.#runtime = runtime;
   }
 
-  /** Whether `run` would start this work at once. */
-  #isClear(operands: readonly Operand[], uses: readonly Use[], gpu: boolean): boolean {
+  /** Whether work on these operands could start at once. With `follows`, issued work does not hold it up. */
+  isClear(operands: readonly Operand[], uses: readonly Use[], follows: boolean): boolean {
     if (this.#isInline) return false;
-    if (!this.#runtime.operations.idle && this.#gates(operands, uses).length > 0) return false;
-    if (unfinished === 0) return true;
-    for (let slot = 0; slot < operands.length; slot++) {
-      const { reads, writes } = uses[slot];
-      if (!reads && !writes) continue;
-      const operand = operands[slot];
-      if (isRegion(operand)) {
-        if (Task.blocks(queueOf(operand.storage.orderKey), writes, gpu)) return false;
-      } else if (queuesOver(this.#runtime.spanOf(operand)).some((queue) => Task.blocks(queue, writes, false)))
-        return false;
-    }
-    return true;
+    return unfinished === 0 || isFree(this.#claims(operands, uses, follows));
+  }
+
+  /** The same for a copy's bytes. */
+  isSpanClear(span: Span, writes: boolean): boolean {
+    return unfinished === 0 || isFree(claimsOfCopy(span, writes));
   }
 
   /**
    * Runs `work` after the earlier work that it conflicts with, whether that succeeds or fails. If there is
    * none, it runs at once and its result or exception is passed straight on. Work that is not finished when
    * it returns must return a `Promise`. From now until then, the allocations that plain and wrapped operands lie in
-   * go to nobody else, even if they are freed. One that has been freed already is refused.
+   * go to nobody else, even if they are freed. One that has been freed already is refused. Work on the `gpu` follows
+   * issued work on managed arrays.
    */
   run<T>(
     operands: readonly Operand[],
     uses: readonly Use[],
     gpu: boolean,
-    work: (turn: Turn) => T | Promise<T>,
+    work: Work<T>,
+    reach?: typeof EVERYTHING,
   ): T | Promise<T> {
-    return this.#schedule(operands, uses, gpu, work, pinOwners(operands));
+    return this.#schedule(operands, uses, gpu, work, pinOwners(operands), reach);
+  }
+
+  /**
+   * Like `run`, for work on managed arrays that starts as soon as the earlier work has been issued. It then either
+   * overtakes that work or waits for it. Work that it calls takes its own place in the order at once.
+   */
+  runEarly<T>(operands: readonly Operand[], uses: readonly Use[], work: Work<T, EarlyTurn>): T | Promise<T> {
+    const owners = pinOwners(operands);
+    const enter = () => whenDue(this.#enter(this.#claims(operands, uses, true), true, owners), work);
+    return this.#isInline ? this.#afterCurrent(enter) : enter();
+  }
+
+  /** Like `run`, for a copy. Its bytes on the GPU follow issued work, and may be followed once it says so. */
+  runCopy<T>(uses: readonly SpanUse[], work: Work<T>): T | Promise<T> {
+    const owners = uses.flatMap(({ owner }) => owner ?? []);
+    for (const owner of owners) owner.pin();
+    const watches = uses.flatMap(({ span: { memory } }) => (memory.space === 'host' ? watch(memory.buffer) : []));
+    const claims = uses.flatMap(({ span, writes }) => claimsOfCopy(span, writes));
+    return whenDue(this.#enter(claims, false, owners, watches), work);
+  }
+
+  /** Resolves when all the work called so far has finished. Undefined if there is none. */
+  settled(): Promise<void> | undefined {
+    if (this.#isInline) return this.#afterCurrent(() => this.settled());
+    if (this.#pending === 0) return undefined;
+    this.onAwaited?.();
+    return new Promise((resolve) => this.#watchers.add({ before: this.#nextNumber, left: this.#pending, resolve }));
+  }
+
+  synchronize(): Promise<void> | undefined {
+    return this.settled();
   }
 
   #schedule<T>(
     operands: readonly Operand[],
     uses: readonly Use[],
     gpu: boolean,
-    work: (turn: Turn) => T | Promise<T>,
+    work: Work<T>,
     owners: Owners,
+    reach: typeof EVERYTHING | undefined,
   ): T | Promise<T> {
     if (this.#isInline) {
-      const later = this.#schedule.bind(this, operands.slice(), uses.slice(), gpu, work, owners);
+      const later = this.#schedule.bind(this, operands.slice(), uses.slice(), gpu, work, owners, reach);
       return this.#afterCurrent(later) as Promise<T>;
     }
-    if (gpu || !this.#isClear(operands, uses, false)) return whenDue(this.#enter(operands, uses, gpu, owners), work);
+    if (gpu || (unfinished > 0 && (reach !== undefined || !this.isClear(operands, uses, false)))) {
+      return whenDue(this.#enterWith(operands, uses, gpu, owners, reach), work);
+    }
     // Most work finishes before it returns, and then never needs a task.
     this.#isInline = true;
     let unclaimed = owners;
     try {
       const result = work(PLAIN_TURN);
       if (!isPromise(result)) return result;
-      const task = this.#enter(operands, uses, false, owners);
+      const task = this.#enterWith(operands, uses, false, owners, reach);
       unclaimed = undefined;
+      // It has started, so it cannot wait for a copy that one of its listeners called.
+      task.whenUnblocked(() => {});
       return finishAfter(task, result as Promise<T>);
     } finally {
       this.#isInline = false;
@@ -95,20 +147,6 @@ export class Order {
         for (const call of reentered) call();
       }
     }
-  }
-
-  /** Whether an array is being written, and by nothing but GPU work that has been issued. */
-  isWrittenOnDevice({ storage }: Region): boolean {
-    if (unfinished === 0 || this.#isInline) return false;
-    const queue = queueOf(storage.orderKey);
-    return queue.writer !== undefined && !Task.blocks(queue, false, true);
-  }
-
-  /** Resolves when all the work called so far has finished. Undefined if there is none. */
-  settled(): Promise<void> | undefined {
-    if (this.#isInline) return this.#afterCurrent(() => this.settled());
-    if (this.#pending === 0) return undefined;
-    return new Promise((resolve) => this.#watchers.add({ before: this.#nextNumber, left: this.#pending, resolve }));
   }
 
   /** An event listener can call in while work is running; its call goes behind that work. */
@@ -125,37 +163,55 @@ export class Order {
     });
   }
 
-  #enter(operands: readonly Operand[], uses: readonly Use[], gpu: boolean, owners: Owners): Task {
-    // What the GPU writes to a plain array is there only once it has been copied back.
-    const batches = gpu && operands.every((operand, slot) => isRegion(operand) || !uses[slot].writes);
+  #claims(operands: readonly Operand[], uses: readonly Use[], gpu: boolean): Claim[] {
+    const claims: Claim[] = [];
+    for (let slot = 0; slot < operands.length; slot++) {
+      const operand = operands[slot];
+      const { reads, writes } = uses[slot];
+      if (!reads && !writes) continue;
+      if (isRegion(operand)) claims.push(arrayClaim(operand.storage, writes, gpu));
+      else {
+        // What the GPU writes to a plain array is there only once it has been copied back.
+        const [own, ...others] = spanClaims(this.#runtime.spanOf(operand), writes, false, gpu && !writes);
+        // A body can reach the whole of a plain array's buffer. These claims ask most, so they go first.
+        claims.unshift({ ...own, begin: 0, end: Number.POSITIVE_INFINITY }, ...others);
+      }
+    }
+    return claims;
+  }
+
+  #enterWith(
+    operands: readonly Operand[],
+    uses: readonly Use[],
+    gpu: boolean,
+    owners: Owners,
+    reach: typeof EVERYTHING | undefined,
+  ): Task {
+    const watches = operands.flatMap((operand) => (isRegion(operand) ? [] : watch(operand.buffer)));
+    const task = this.#enter(this.#claims(operands, uses, gpu), false, owners, watches);
+    if (reach === undefined) return task;
+    sinceBarrier.delete(task);
+    for (const earlier of sinceBarrier) task.comeAfter(earlier);
+    sinceBarrier.clear();
+    barrier = task;
+    return task;
+  }
+
+  #enter(claims: readonly Claim[], isTentative: boolean, owners: Owners, watches?: readonly (() => void)[]): Task {
     const number = this.#nextNumber++;
-    const task = new Task(batches, () => {
+    const task: Task = new Task(isTentative, () => {
       unpin(owners);
+      if (watches !== undefined) for (const end of watches) end();
+      if (barrier === task) barrier = undefined;
+      sinceBarrier.delete(task);
       this.#leave(number);
     });
     this.#pending++;
     unfinished++;
-    // Plain arrays go first, as they ask more of a queue that they share with a managed array.
-    operands.forEach((operand, slot) => {
-      const { reads, writes } = uses[slot];
-      if (isRegion(operand) || !(reads || writes)) return;
-      for (const queue of queuesOver(this.#runtime.spanOf(operand))) task.join(queue, writes, false);
-    });
-    operands.forEach((operand, slot) => {
-      const { reads, writes } = uses[slot];
-      if (isRegion(operand) && (reads || writes)) task.join(queueOf(operand.storage.orderKey), writes, gpu);
-    });
-    if (!this.#runtime.operations.idle) for (const gate of this.#gates(operands, uses)) task.waitFor(gate);
+    sinceBarrier.add(task);
+    if (barrier !== undefined) task.comeAfter(barrier);
+    for (const claim of claims) task.join(claim);
     return task;
-  }
-
-  /** The manager's own unfinished copies and fills on memory that the user gave us. */
-  #gates(operands: readonly Operand[], uses: readonly Use[]): Promise<unknown>[] {
-    return operands.flatMap((operand, slot) => {
-      const { reads, writes } = uses[slot];
-      const span = reads || writes ? userSpanOf(this.#runtime, operand) : undefined;
-      return (span && this.#runtime.operations.pendingOn(span, writes)) ?? [];
-    });
   }
 
   #leave(number: number): void {
@@ -167,6 +223,15 @@ export class Order {
       watcher.resolve();
     }
   }
+}
+
+function isFree(claims: readonly Claim[]): boolean {
+  return barrier === undefined && !claims.some(Task.blocks);
+}
+
+function claimsOfCopy(span: Span, writes: boolean): Claim[] {
+  const onDevice = span.memory.space === 'gpu';
+  return spanClaims(span, writes, onDevice, onDevice);
 }
 
 /** Pins the users' allocations that the operands lie in. */
@@ -187,7 +252,7 @@ function unpin(owners: Owners): void {
   if (owners !== undefined) for (const owner of owners) owner.unpin();
 }
 
-function whenDue<T>(task: Task, work: (turn: Turn) => T | Promise<T>): T | Promise<T> {
+function whenDue<T>(task: Task, work: Work<T, EarlyTurn>): T | Promise<T> {
   if (!task.isBlocked) return perform(task, work);
   return new Promise((resolve, reject) => {
     task.whenUnblocked(() => {
@@ -200,7 +265,7 @@ function whenDue<T>(task: Task, work: (turn: Turn) => T | Promise<T>): T | Promi
   });
 }
 
-function perform<T>(task: Task, work: (turn: Turn) => T | Promise<T>): T | Promise<T> {
+function perform<T>(task: Task, work: Work<T, EarlyTurn>): T | Promise<T> {
   let result: T | Promise<T>;
   try {
     result = work(task);

@@ -1,4 +1,9 @@
 // One piece of work's place in the order: what it waits for, and what waits for it.
+//
+// Work that only puts commands in the device's queue is *issued* long before it has finished. Later work may
+// *follow* it from then on, because the queue keeps the two in order.
+
+import type { Interval, IntervalTree } from '../../resources/interval-tree.ts';
 
 /** What work can say about its own progress. */
 export interface Turn {
@@ -8,18 +13,48 @@ export interface Turn {
   recall(): boolean;
 }
 
-/** The unfinished work on one piece of memory. */
-export class AccessQueue {
-  writer: Task | undefined;
-  /** Those called after `writer`. */
-  readers: Set<Task> | undefined;
+/** The turn of work that may have started before the work that it follows has finished. */
+export interface EarlyTurn extends Turn {
+  /** Whether all that it follows is still issued. */
+  readonly canOvertake: boolean;
+  /** Called when later work first relies on its being issued. */
+  onOvertaken: (() => void) | undefined;
+  /** Called when later work has to wait for it. */
+  onAwaited: (() => void) | undefined;
+  /** Relies on the work that it follows, which can then no longer be run again. */
+  overtake(): void;
+  /** Resolves when the work that it follows has finished. Undefined if it has. */
+  earlier(): Promise<void> | undefined;
+}
+
+/** The unfinished work on one buffer or managed array. */
+export interface Queue {
+  readonly writers: IntervalTree<Entry>;
+  readonly readers: IntervalTree<Entry>;
+}
+
+/** Work's use of the bytes [begin, end) of a queue's memory. */
+export interface Claim {
+  readonly queue: Queue;
+  readonly begin: number;
+  readonly end: number;
+  readonly writes: boolean;
+  /** The work need not wait for an earlier claim that yields to finish, but only for it to be issued. */
+  readonly follows: boolean;
+  readonly yields: boolean;
+}
+
+interface Entry {
+  readonly task: Task;
+  readonly claim: Claim;
 }
 
 // Finishing one task starts others, which may finish at once. A list keeps a long chain off the call stack.
 const ready: (() => void)[] = [];
 let draining = false;
 
-function drain(): void {
+/** Starts the tasks that have nothing left to wait for. */
+export function startReady(): void {
   if (draining || ready.length === 0) return;
   draining = true;
   for (let at = 0; at < ready.length; at++) ready[at]();
@@ -27,64 +62,81 @@ function drain(): void {
   draining = false;
 }
 
+/** The earlier claims that `claim` conflicts with. */
+function conflicts({ queue, begin, end, writes }: Claim): Interval<Entry>[] {
+  if (begin >= end) return [];
+  const writers = queue.writers.over(begin, end);
+  return writes ? writers.concat(queue.readers.over(begin, end)) : writers;
+}
+
+function treeOf({ queue, writes }: Claim): IntervalTree<Entry> {
+  return writes ? queue.writers : queue.readers;
+}
+
 /** Work that has been called and has not finished. */
-export class Task implements Turn {
-  /** Whether GPU work may start once this is issued. */
-  readonly #batches: boolean;
+export class Task implements EarlyTurn {
+  onOvertaken: (() => void) | undefined;
+  onAwaited: (() => void) | undefined;
+  /** Whether it overtakes what it follows only if it says so. */
+  readonly #isTentative: boolean;
   readonly #onClosed: () => void;
-  readonly #queues: AccessQueue[] = [];
+  readonly #places: Interval<Entry>[] = [];
   #issued = false;
   #overtaken = false;
   #waitingFor = 0;
   #start: (() => void) | undefined;
-  /** Its own work, and each task that it may start ahead of. A queue forgets those, so this stands in for them. */
-  #open = 1;
+  #finished = false;
+  /** The unclosed tasks that it follows. A queue may forget those, so this stays open in their place. */
+  #followed: Set<Task> | undefined;
+  #earlier: { readonly promise: Promise<void>; readonly resolve: () => void } | undefined;
   #afterIssue: Task[] = [];
   readonly #afterClose: Task[] = [];
-  readonly #standIns: Task[] = [];
+  readonly #followers: Task[] = [];
 
-  constructor(batches: boolean, onClosed: () => void) {
-    this.#batches = batches;
+  constructor(isTentative: boolean, onClosed: () => void) {
+    this.#isTentative = isTentative;
     this.#onClosed = onClosed;
   }
 
-  /** Whether work that joined `queue` now would have to wait. `follows` is for GPU work on a managed array. */
-  static blocks(queue: AccessQueue, writes: boolean, follows: boolean): boolean {
-    if (queue.writer !== undefined && !queue.writer.#lets(follows)) return true;
-    if (writes && queue.readers !== undefined) {
-      for (const reader of queue.readers) if (!reader.#lets(follows)) return true;
-    }
-    return false;
+  /** Whether work that made this claim now would have to wait. */
+  static blocks(claim: Claim): boolean {
+    return conflicts(claim).some(({ value }) => !(claim.follows && value.claim.yields && value.task.#issued));
   }
 
   get isBlocked(): boolean {
     return this.#waitingFor > 0;
   }
 
-  /** Takes a place behind the conflicting work in `queue`. */
-  join(queue: AccessQueue, writes: boolean, follows: boolean): void {
-    if (queue.writer === this) return;
-    if (queue.writer !== undefined) this.#comeAfter(queue.writer, follows);
-    if (writes) {
-      if (queue.readers !== undefined) {
-        for (const reader of queue.readers) if (reader !== this) this.#comeAfter(reader, follows);
-        queue.readers = undefined;
-      }
-      queue.writer = this;
-    } else {
-      queue.readers ??= new Set();
-      queue.readers.add(this);
-    }
-    this.#queues.push(queue);
+  /** Whether later work is waiting for it. */
+  get isAwaited(): boolean {
+    return this.#afterClose.length + this.#afterIssue.length > 0;
   }
 
-  /** Also waits for `gate`, which must not reject. */
-  waitFor(gate: Promise<unknown>): void {
+  get canOvertake(): boolean {
+    for (const task of this.#followed ?? []) if (!task.#issued) return false;
+    return true;
+  }
+
+  /** Takes a place behind the conflicting work. */
+  join(claim: Claim): void {
+    const { begin, end } = claim;
+    if (begin >= end) return;
+    for (const place of conflicts(claim)) {
+      const earlier = place.value;
+      if (earlier.task === this) continue;
+      if (claim.follows && earlier.claim.yields) this.#follow(earlier.task);
+      else this.comeAfter(earlier.task);
+      // Whatever would have come after that claim now comes after this one.
+      if (claim.writes && begin <= place.begin && place.end <= end) treeOf(earlier.claim).remove(place);
+    }
+    this.#places.push(treeOf(claim).add(begin, end, { task: this, claim }));
+  }
+
+  /** Waits until `earlier`, and all that it follows, has finished. */
+  comeAfter(earlier: Task): void {
+    earlier.#afterClose.push(this);
     this.#waitingFor++;
-    gate.then(() => {
-      this.#unblock();
-      drain();
-    });
+    earlier.onAwaited?.();
   }
 
   /** Calls `start`, which must not throw, when nothing is left to wait for. */
@@ -93,10 +145,9 @@ export class Task implements Turn {
   }
 
   issued(): void {
-    if (!this.#batches) return;
     this.#letFollowersStart();
     // The caller is in the middle of its work, which the followers must not interrupt.
-    if (ready.length > 0 && !draining) queueMicrotask(drain);
+    if (ready.length > 0 && !draining) queueMicrotask(startReady);
   }
 
   recall(): boolean {
@@ -105,48 +156,66 @@ export class Task implements Turn {
     return true;
   }
 
+  overtake(): void {
+    for (const task of this.#followed ?? []) task.#markOvertaken();
+  }
+
+  earlier(): Promise<void> | undefined {
+    if (!this.#followed?.size) return undefined;
+    if (this.#earlier === undefined) {
+      let resolve = () => {};
+      const promise = new Promise<void>((settle) => {
+        resolve = settle;
+      });
+      this.#earlier = { promise, resolve };
+    }
+    return this.#earlier.promise;
+  }
+
   /** The work has settled. */
   finish(): void {
     this.#letFollowersStart();
-    const closing: Task[] = [this];
+    this.#finished = true;
+    const closing: Task[] = this.#followed?.size ? [] : [this];
     for (const task of closing) {
-      if (--task.#open > 0) continue;
-      for (const queue of task.#queues) {
-        if (queue.writer === task) queue.writer = undefined;
-        queue.readers?.delete(task);
-      }
+      for (const place of task.#places) treeOf(place.value.claim).remove(place);
       for (const next of task.#afterClose) next.#unblock();
-      for (const next of task.#standIns) closing.push(next);
+      for (const next of task.#followers) {
+        next.#followed?.delete(task);
+        if (next.#followed?.size) continue;
+        next.#earlier?.resolve();
+        if (next.#finished) closing.push(next);
+      }
       task.#onClosed();
     }
-    drain();
+    startReady();
   }
 
-  #lets(follows: boolean): boolean {
-    return follows && this.#batches && this.#issued;
-  }
-
-  #comeAfter(earlier: Task, follows: boolean): void {
-    if (!follows || !earlier.#batches) {
-      earlier.#afterClose.push(this);
-      this.#waitingFor++;
-      return;
-    }
-    earlier.#standIns.push(this);
-    this.#open++;
-    if (earlier.#issued) {
-      earlier.#overtaken = true;
-    } else {
+  #follow(earlier: Task): void {
+    this.#followed ??= new Set();
+    if (this.#followed.has(earlier)) return;
+    this.#followed.add(earlier);
+    earlier.#followers.push(this);
+    if (!earlier.#issued) {
       earlier.#afterIssue.push(this);
       this.#waitingFor++;
-    }
+      earlier.onAwaited?.();
+    } else if (!this.#isTentative) earlier.#markOvertaken();
+  }
+
+  #markOvertaken(): void {
+    if (this.#overtaken) return;
+    this.#overtaken = true;
+    this.onOvertaken?.();
   }
 
   #letFollowersStart(): void {
     this.#issued = true;
     if (this.#afterIssue.length === 0) return;
-    this.#overtaken = true;
-    for (const next of this.#afterIssue) next.#unblock();
+    for (const next of this.#afterIssue) {
+      if (!next.#isTentative) this.#markOvertaken();
+      next.#unblock();
+    }
     this.#afterIssue = [];
   }
 

@@ -1,5 +1,6 @@
 // Tells whether an operand can be used as it is, with nothing to allocate, move or invalidate.
 
+import { originOfBuffer } from '../../resources/origins.ts';
 import type { Copy } from '../coherence/copy.ts';
 import { mayBeReachable, reachableOver } from '../coherence/reachable.ts';
 import { isRegion, type Operand, type Region } from '../coherence/region.ts';
@@ -29,10 +30,10 @@ export function copyInPlace(
 
 function isPlainInPlace({ runtime }: Ledger, target: Target, array: TypedArray, footprint: Footprint): boolean {
   if (!isInside(array, footprint)) return false;
-  const { buffer } = array;
-  const isShared = runtime.shared.owns(buffer);
+  const origin = originOfBuffer(array.buffer);
+  const isShared = origin === runtime.shared;
   if (target !== 'javascript' && target !== 'native' && target !== (isShared ? 'shared' : 'host')) return false;
-  return !mayBeReachable(isShared ? runtime.shared : buffer) || reachableOver(runtime.spanOf(array)).length === 0;
+  return !mayBeReachable(origin) || reachableOver(runtime.spanOf(array)).length === 0;
 }
 
 /** Mostly a copy holds all of the region, and is alone in that if it is written. Then the footprint does not matter. */

@@ -1,6 +1,6 @@
 // One manager's managed arrays, and the way in for work that needs arrays in a space.
 
-import type { SpaceName, Span } from '../../resources/memory.ts';
+import type { SpaceName } from '../../resources/memory.ts';
 import { andThen } from '../../resources/realm.ts';
 import type { Holding, Part, Runtime } from '../../strategies/runtime/runtime.ts';
 import { withChecksums } from '../coherence/checksums.ts';
@@ -11,8 +11,6 @@ import { type Anchor, isRegion, type Operand, Region } from '../coherence/region
 import type { Ledger, Storage } from '../coherence/storage.ts';
 import { type Footprint, isEmpty, WRITES } from '../elements/footprint.ts';
 import { Order } from '../order/order.ts';
-import { queuesOver } from '../order/queues.ts';
-import { Task } from '../order/task.ts';
 import { Acquisition, type Services } from './acquisition.ts';
 import { type AcquireAlone, aliasedCopies, reconcile } from './aliased-copies.ts';
 import { Evictor } from './eviction.ts';
@@ -42,7 +40,7 @@ export class Residency implements Part, Ledger, Services {
 
   constructor(runtime: Runtime) {
     this.runtime = runtime;
-    this.order = new Order(runtime);
+    this.order = runtime.part(Order);
     this.evictor = new Evictor(runtime, this.inFlight);
     runtime.gpu.onLost(() => {
       for (const storage of this.#storages) if (storage.busy === undefined) storage.prune();
@@ -67,6 +65,7 @@ export class Residency implements Part, Ledger, Services {
       if (storage.busy !== undefined) return storage.busy.then(destroy);
       for (const copy of storage.copies) storage.drop(copy);
       this.#storages.delete(storage);
+      storage.endWatch?.();
       return undefined;
     };
     this.order.run([Region.ofBytes(storage, 0, storage.bytes)], WRITES, false, () => {
@@ -125,22 +124,15 @@ export class Residency implements Part, Ledger, Services {
     return arrayTable(this.snapshot().arrays);
   }
 
-  synchronize(): Promise<void> | undefined {
-    return this.order.settled();
-  }
-
   reclaim(space: SpaceName): boolean {
     return this.evictor.reclaim(space);
-  }
-
-  pendingOn(span: Span, writes: boolean): Promise<void> | undefined {
-    return queuesOver(span).some((queue) => Task.blocks(queue, writes, false)) ? this.order.settled() : undefined;
   }
 
   /** The memory of users' arrays is left for the manager, which reports it as leaked and frees it. */
   dispose(): void {
     for (const storage of this.#storages) {
       this.#dropped.unregister(storage);
+      storage.endWatch?.();
       for (const copy of storage.copies) {
         if (storage.options.internal || copy === storage.home) storage.drop(copy);
         else storage.forget(copy);

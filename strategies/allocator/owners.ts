@@ -2,6 +2,7 @@
 
 import { InvalidAllocationError } from '../../resources/errors.ts';
 import { describeValue } from '../../resources/format.ts';
+import { originOfBuffer } from '../../resources/origins.ts';
 import type { Allocation } from './allocation.ts';
 import { Stamp } from './stamp.ts';
 
@@ -11,15 +12,15 @@ export interface BufferOwner {
   findView(view: ArrayBufferView): Allocation | undefined;
 }
 
-/** The buffers whose ranges go from one allocation to the next: pools' blocks, and the shared memory. */
-const reused = /* @__PURE__ */ new WeakMap<ArrayBufferLike, BufferOwner>();
+/** By origin, the memory whose ranges go from one allocation to the next: pools' blocks, and the shared memory. */
+const reused = /* @__PURE__ */ new WeakMap<object, BufferOwner>();
 
 /** Spares a subarray that is used again and again the search. */
 const lastFound = /* @__PURE__ */ new WeakMap<ArrayBufferView, Allocation>();
 
-/** Records that `owner` hands out ranges of `buffer` again and again. */
-export function markReused(buffer: ArrayBufferLike, owner: BufferOwner): void {
-  reused.set(buffer, owner);
+/** Records that `owner` hands out ranges of the memory with this origin again and again. */
+export function markReused(origin: object, owner: BufferOwner): void {
+  reused.set(origin, owner);
 }
 
 /** The allocation, live or not, that made this very array. Undefined for any other array, a subarray included. */
@@ -33,7 +34,7 @@ export function allocationOf(array: ArrayBufferView): Allocation | undefined {
 export function ownerOf(view: ArrayBufferView, verb: string): Allocation | undefined {
   let owner = allocationOf(view);
   if (owner === undefined) {
-    const manager = reused.get(view.buffer);
+    const manager = reused.get(originOfBuffer(view.buffer));
     if (manager === undefined || manager.disposed || view.byteLength === 0) return undefined;
     owner = lastFound.get(view);
     if (owner?.live !== true) {

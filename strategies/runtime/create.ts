@@ -5,7 +5,6 @@ import { describeValue } from '../../resources/format.ts';
 import { GpuContext } from '../../resources/gpu/context.ts';
 import type { SpaceName } from '../../resources/memory.ts';
 import { Transfers } from '../../resources/transfers.ts';
-import { Operations } from './operations.ts';
 import { Registered } from './registered.ts';
 import { checkBudgets, Runtime } from './runtime.ts';
 
@@ -29,7 +28,6 @@ export function createRuntime(options: ManagerOptions = {}): Runtime {
   checkCount(threads ?? 1, 'threads', 1, 1024);
   const runtime = new Runtime(checkBudgets(budgets, SPACES), debug, threads);
   runtime.transfers = new Transfers(runtime.events);
-  runtime.operations = new Operations(runtime);
   runtime.registered = new Registered(runtime);
   addGpu(runtime);
   return runtime;

@@ -1,6 +1,6 @@
 // The state that the layers above attach to a runtime.
 
-import type { SpaceName, Span } from '../../resources/memory.ts';
+import type { SpaceName } from '../../resources/memory.ts';
 import type { Allocation } from '../allocator/allocation.ts';
 
 /** State that an upper layer keeps for each manager. Every hook is optional. */
@@ -15,8 +15,6 @@ export interface Part {
   dispose?(): unknown;
   /** A user's allocation was refused. Frees what it can at once, and returns whether that was anything. */
   reclaim?(space: SpaceName, bytes: number): boolean;
-  /** The part's unfinished work that must come before a read or write of `span`. */
-  pendingOn?(span: Span, writes: boolean): Promise<unknown> | undefined;
   /** What it holds allocations for, so that reports name the thing and not its parts. */
   holdings?(): Holding[];
 }

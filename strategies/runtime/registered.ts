@@ -4,6 +4,7 @@ import { InvalidAllocationError } from '../../resources/errors.ts';
 import { describeValue } from '../../resources/format.ts';
 import { HostBuffer } from '../../resources/host-space.ts';
 import { originOf, type SpaceName, type Span } from '../../resources/memory.ts';
+import { watch } from '../../resources/origins.ts';
 import { isArrayBuffer } from '../../resources/realm.ts';
 import type { Allocation } from '../allocator/allocation.ts';
 import { AllocatorCore } from '../allocator/core.ts';
@@ -20,6 +21,8 @@ export class Registered {
   readonly #allocators = new Map<SpaceName, AllocatorCore>();
   /** The span that the next allocation stands for. */
   #next: Span | undefined;
+  /** What ends the watch on each buffer in host memory. */
+  readonly #watches = new Map<object, () => void>();
 
   constructor(runtime: Runtime) {
     this.#runtime = runtime;
@@ -29,12 +32,17 @@ export class Registered {
     return this.#allocators.values();
   }
 
+  /** Whether any buffer in host memory is registered. */
+  get hasHostBuffers(): boolean {
+    return this.#watches.size > 0;
+  }
+
   add(buffer: ArrayBufferLike | GPUBuffer, label: string | undefined): Allocation {
     const span = this.#spanOf(buffer);
     const { space } = span.memory;
     let isOurs = this.#runtime.shared.owns(buffer as ArrayBufferLike);
     this.#runtime.allocator(space).live.forEach((allocation) => {
-      isOurs ||= originOf(allocation.memory) === buffer;
+      isOurs ||= originOf(allocation.memory) === originOf(span.memory);
     });
     if (isOurs || this.#allocators.get(space)?.live.find({ ...span, bytes: 0 })) {
       throw new InvalidAllocationError(
@@ -61,10 +69,15 @@ export class Registered {
       const allocate = () => {
         const span = this.#next;
         this.#next = undefined;
+        if (span?.memory.space === 'host') this.#watches.set(span, watch(span.memory.buffer));
         if (span) return span;
         throw new TypeError('A registered buffer has a fixed size. Copy it into an allocation with rm.move first.');
       };
-      const strategy = { name: 'registered', create: () => ({ allocate, free() {} }) };
+      const free = (span: object) => {
+        this.#watches.get(span)?.();
+        this.#watches.delete(span);
+      };
+      const strategy = { name: 'registered', create: () => ({ allocate, free }) };
       allocator = new AllocatorCore(
         this.#runtime,
         `registered ${space}`,

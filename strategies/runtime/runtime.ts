@@ -16,7 +16,6 @@ import { AllocatorCore } from '../allocator/core.ts';
 import { markReused } from '../allocator/owners.ts';
 import { passThrough } from '../heaps/pass-through.ts';
 import type { Strategy } from '../heaps/strategy.ts';
-import type { Operations } from './operations.ts';
 import type { Part } from './part.ts';
 import type { Registered } from './registered.ts';
 
@@ -43,10 +42,9 @@ export class Runtime implements AllocatorContext {
   /** Oldest first. */
   readonly parts = new Map<PartClass<object>, Part>();
   readonly shared: SharedSpace;
-  // `createRuntime` sets these four. An `AllocatorManager` has none of them, so that a bundler can drop their code.
+  // `createRuntime` sets these three. An `AllocatorManager` has none of them, so that a bundler can drop their code.
   gpu!: GpuContext;
   transfers!: Transfers;
-  operations!: Operations;
   /** Users' own buffers. */
   registered!: Registered;
   observers: readonly AllocatorObserver[] = [];
@@ -67,9 +65,9 @@ export class Runtime implements AllocatorContext {
     this.options = { debug, threads };
     this.budgets = budgets;
     this.shared = new SharedSpace(budgets.shared, {
-      grown: (buffer) => markReused(buffer, this),
       makeRoom: (bytes) => this.releasePools('shared') || this.reclaim('shared', bytes),
     });
+    markReused(this.shared, this);
     this.addSpace('host', this.#host);
     this.addSpace('shared', this.shared);
   }
@@ -149,11 +147,6 @@ export class Runtime implements AllocatorContext {
   /** A part, if it has been made. */
   peek<T extends object>(Class: PartClass<T>): T | undefined {
     return this.parts.get(Class) as T | undefined;
-  }
-
-  /** The parts' unfinished work that must come before a read or write of `span`. */
-  launchesOn(span: Span, writes: boolean): Promise<unknown>[] {
-    return [...this.parts.values()].flatMap((part) => part.pendingOn?.(span, writes) ?? []);
   }
 
   /** The bytes of a typed array: in `shared` if it lies in this manager's Wasm memory, and otherwise in `host`. */
@@ -269,7 +262,7 @@ export class Runtime implements AllocatorContext {
   async synchronize(): Promise<void> {
     const stream = () => this.gpu.current?.stream.idle();
     const parts = [...this.parts.values()].map(async (part) => part.synchronize?.());
-    const results = await Promise.allSettled([...parts, this.operations.settled(), stream()]);
+    const results = await Promise.allSettled([...parts, stream()]);
     // Work that had to wait has only now reached the stream.
     results.push(...(await Promise.allSettled([stream()])));
     for (const result of results) if (result.status === 'rejected') throw result.reason;
@@ -302,9 +295,7 @@ export class Runtime implements AllocatorContext {
   async #close(): Promise<void> {
     const errors: unknown[] = [];
     // Errors of pending work belong to the calls that started it.
-    for (let busy = this.gpu !== undefined; busy; busy = !this.operations.idle) {
-      await Promise.allSettled([this.synchronize()]);
-    }
+    if (this.gpu !== undefined) await Promise.allSettled([this.synchronize()]);
     for (const part of [...this.parts.values()].reverse()) {
       try {
         await part.dispose?.();

@@ -108,11 +108,12 @@ describe('an AbortSignal', () => {
     const x = wrap(new Int32Array(4));
     const controller = new AbortController();
     const policy = on(name, { signal: controller.signal });
-    const blocker = forall(on('threads'), 1, { x, plain: new Int32Array(1) }, (i, { x, plain }) => {
+    const plain = new Int32Array(4);
+    void forall(on('gpu'), 4, { x, plain }, (i, { x, plain }) => {
       plain[i] = x[i];
     });
-    void forall(on('gpu'), 4, { x, copy: new Int32Array(4) }, (i, { x, copy }) => {
-      copy[i] = x[i];
+    const blocker = forall(on('threads'), 4, { x, plain }, (i, { x, plain }) => {
+      plain[i] += x[i];
     });
     const waiting = forall(policy, 4, { x }, increment);
     controller.abort(new Error('enough'));

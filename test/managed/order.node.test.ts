@@ -2,6 +2,7 @@ import { expect, test } from 'vitest';
 import { temporary } from '../../managed/arrays/create.ts';
 import { operandOf } from '../../managed/arrays/operand.ts';
 import { READS, WRITES } from '../../managed/elements/footprint.ts';
+import { EVERYTHING } from '../../managed/order/order.ts';
 import type { Turn } from '../../managed/order/task.ts';
 import { residencyOf } from '../../managed/residency/residency.ts';
 import { createRuntime } from '../../strategies/runtime/create.ts';
@@ -121,4 +122,26 @@ test('work called from inside other work goes behind it', async () => {
   order.run(x, WRITES, false, () => log.push('next'));
   await order.settled();
   expect(log).toEqual(['outer', 'inner', 'next']);
+});
+
+test('work that may reach anything comes after all earlier work, and before all later work', async () => {
+  const { order, array, started, hold } = setUp();
+  const other = setUp();
+  const [first, foreign] = [hold('first', array()), other.hold('foreign', other.array())];
+  const barrier = {} as { promise: Promise<void>; resolve(): void };
+  barrier.promise = new Promise((resolve) => Object.assign(barrier, { resolve }));
+  order.run([], [], false, () => started.push('barrier') && barrier.promise, EVERYTHING);
+  const later = hold('later', array(), READS, true);
+  first.finish();
+  await tick();
+  expect(started).toEqual(['first']);
+  foreign.finish();
+  await tick();
+  expect(started).toEqual(['first', 'barrier']);
+  barrier.resolve();
+  await tick();
+  expect(started).toEqual(['first', 'barrier', 'later']);
+  later.finish();
+  await tick();
+  expect(order.run([], [], false, () => 7, EVERYTHING)).toBe(7);
 });

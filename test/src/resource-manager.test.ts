@@ -1,6 +1,7 @@
 import { inspect } from 'node:util';
 import { expect, test, vi } from 'vitest';
-import type { Span } from '../../resources/memory.ts';
+import { WRITES } from '../../managed/elements/footprint.ts';
+import { Order } from '../../managed/order/order.ts';
 import {
   type Allocation,
   dynamicPool,
@@ -133,16 +134,11 @@ test('a refusal by a budget asks the upper layers for room, unless no room would
   expect(() => host.allocate(51)).toThrow(/budgets\.host/);
 });
 
-test("copies wait for the upper layers' work on the same bytes, and only for that", async () => {
+test('copies wait for other work on the same bytes, and only for that', async () => {
   const rm = testManager();
   const [busy, idle, result] = [new Uint8Array(2), new Uint8Array(2), new Uint8Array(2)];
-  const launch = new Promise((resolve) => setTimeout(resolve)).then(() => busy.fill(5));
-  runtimeOf(rm).part(
-    class {
-      pendingOn = (span: Span) =>
-        span.memory.space === 'host' && span.memory.buffer === busy.buffer ? launch : undefined;
-    },
-  );
+  const work = () => new Promise((resolve) => setTimeout(resolve)).then(() => busy.fill(5));
+  runtimeOf(rm).part(Order).run([busy], WRITES, false, work);
   void rm.copy(result, busy);
   void rm.fill(idle, 1);
   expect([result[0], idle[0]]).toEqual([0, 1]);

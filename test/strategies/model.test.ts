@@ -2,9 +2,8 @@
 
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { overlaps } from '../../resources/memory.ts';
 import { type Allocation, InvalidAllocationError, OutOfMemoryError, sizeLimit } from '../../src/memory.ts';
-import { bytesOf, fileManager, KiB, MiB, SPACES } from '../support/memory.ts';
+import { bytesOf, fileManager, KiB, MiB, overlaps, SPACES } from '../support/memory.ts';
 import { build, LARGEST, STACKS } from './stacks.ts';
 
 const rm = fileManager();

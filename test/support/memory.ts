@@ -2,6 +2,7 @@
 
 import { afterAll, beforeAll, onTestFinished } from 'vitest';
 import { loadGpu } from '#platform/resources/gpu/entry';
+import { originOf } from '../../resources/memory.ts';
 import { type Allocation, type ManagerOptions, ResourceManager, type SpaceName } from '../../src/memory.ts';
 
 export const SPACES: readonly SpaceName[] = ['host', 'shared', 'gpu', 'file'];
@@ -51,6 +52,12 @@ export async function bytesOf(rm: ResourceManager, allocation: Allocation): Prom
 export function firstDifference(a: Uint8Array, b: Uint8Array): number {
   for (let i = 0; i < Math.max(a.length, b.length); i++) if (a[i] !== b[i]) return i;
   return -1;
+}
+
+/** Whether two allocations have a byte in common. */
+export function overlaps(a: Allocation, b: Allocation): boolean {
+  const meet = Math.max(a.offset, b.offset) < Math.min(a.offset + a.bytes, b.offset + b.bytes);
+  return meet && originOf(a.memory) === originOf(b.memory);
 }
 
 /** What a call throws. */

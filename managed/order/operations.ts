@@ -3,14 +3,14 @@
 import { checkCount, checkOptions } from '../../resources/checks.ts';
 import { InvalidAllocationError } from '../../resources/errors.ts';
 import { describeValue } from '../../resources/format.ts';
-import { ignore } from '../../resources/gpu/stream.ts';
-import { overlaps, type Span, type TypedArray } from '../../resources/memory.ts';
-import { isArrayBuffer } from '../../resources/realm.ts';
-import { Allocation, type Ending } from '../allocator/allocation.ts';
-import type { AllocatorCore } from '../allocator/core.ts';
-import { allocationOf, inNoAllocation } from '../allocator/owners.ts';
-import { isGpuBuffer } from './registered.ts';
-import type { Runtime } from './runtime.ts';
+import type { Span, TypedArray } from '../../resources/memory.ts';
+import { andThen, isArrayBuffer } from '../../resources/realm.ts';
+import { Allocation, type Ending } from '../../strategies/allocator/allocation.ts';
+import type { AllocatorCore } from '../../strategies/allocator/core.ts';
+import { allocationOf, inNoAllocation } from '../../strategies/allocator/owners.ts';
+import { isGpuBuffer } from '../../strategies/runtime/registered.ts';
+import type { Part, Runtime } from '../../strategies/runtime/runtime.ts';
+import { Order, type SpanUse } from './order.ts';
 
 /** What can be copied or filled. A `GPUBuffer` must have been registered. */
 export type Bytes = Allocation | ArrayBufferView | ArrayBufferLike | GPUBuffer;
@@ -38,48 +38,31 @@ interface Operand extends Span {
   readonly owner: Allocation | undefined;
 }
 
-interface Pending {
-  readonly written: Span;
-  readonly read: Span | undefined;
-  /** Never rejects. */
-  readonly done: Promise<void>;
-}
+const COPY_OPTIONS = ['dstOffset', 'srcOffset', 'bytes'];
 
-/** A manager's operations on allocations and typed arrays. */
-export class Operations {
+/** A manager's operations on allocations and typed arrays. Get it with `runtime.part(Operations)`. */
+export class Operations implements Part {
   readonly #runtime: Runtime;
-  /** Only work whose order nothing else keeps: downloads, and whatever had to wait. The GPU's stream keeps the rest. */
-  readonly #pending = new Set<Pending>();
+  readonly #order: Order;
+  /** Those that have a place in the order. */
+  #unfinished = 0;
 
   constructor(runtime: Runtime) {
     this.#runtime = runtime;
+    this.#order = runtime.part(Order);
   }
 
-  /** True if `pendingOn` has nothing to wait for. */
-  get idle(): boolean {
-    return this.#pending.size === 0;
-  }
-
-  /** The unfinished operations that must come before a read or write of `span`. It never rejects. */
-  pendingOn(span: Span, writes: boolean): Promise<unknown> | undefined {
-    const waits: Promise<void>[] = [];
-    for (const { written, read, done } of this.#pending) {
-      if (overlaps(span, written) || (writes && read && overlaps(span, read))) waits.push(done);
-    }
-    return waits.length > 0 ? Promise.all(waits) : undefined;
-  }
-
-  /** Resolves when the operations called so far have ended. Their errors go to their own callers. */
-  async settled(): Promise<void> {
-    await Promise.all([...this.#pending].map(({ done }) => done));
+  /** A copy that was called while the manager was finishing its other work must not land in freed memory. */
+  async dispose(): Promise<void> {
+    while (this.#unfinished > 0) await this.#order.settled();
   }
 
   copy(dst: Bytes, src: Bytes, options: CopyOptions): Promise<void> | undefined {
-    checkOptions(options, 'copy', ['dstOffset', 'srcOffset', 'bytes']);
+    checkOptions(options, 'copy', COPY_OPTIONS);
     const source = this.#operand(src, 'copy from', options.srcOffset, 'srcOffset', options.bytes);
     const target = this.#operand(dst, 'copy to', options.dstOffset, 'dstOffset', source.bytes);
-    const mustWait = this.#earlier(target, true).length > 0;
-    return this.#copy(target, mustWait && this.#earlier(source, false).length === 0 ? captured(source) : source);
+    const mayChange = !this.#order.isSpanClear(target, true) && this.#order.isSpanClear(source, false);
+    return this.#copy(target, mayChange ? captured(source) : source);
   }
 
   fill(dst: Bytes, byte: number, options: FillOptions): Promise<void> | undefined {
@@ -93,7 +76,7 @@ export class Operations {
     const old = this.#replaceable(target, 'reallocate');
     const size = checkCount(bytes, 'bytes');
     // Shrinking frees bytes that a launch may still be using.
-    const resized = this.#earlier(old, true).length === 0 && old.core.resizeInPlace(old, size);
+    const resized = this.#order.isSpanClear(old, true) && old.core.resizeInPlace(old, size);
     return resized || this.#replace(old, old.core, size, 'was replaced by reallocate()');
   }
 
@@ -117,7 +100,9 @@ export class Operations {
   /** The old handle is out of use from the call on, and comes back if the copy fails. */
   #replace(old: Allocation, allocator: AllocatorCore, bytes: number, ending: Ending): Allocation | Promise<Allocation> {
     const fresh = allocator.allocate(bytes, { label: old.label, alignment: old.alignment });
-    const part = (owner: Allocation) => ({ ...spanOfPart(owner, 0, Math.min(bytes, old.bytes)), owner });
+    const part = (owner: Allocation): Operand => {
+      return { memory: owner.memory, offset: owner.offset, bytes: Math.min(bytes, old.bytes), owner };
+    };
     const succeed = () => {
       if (old.slot >= 0) old.core.end(old, ending);
       return fresh;
@@ -142,32 +127,29 @@ export class Operations {
     return this.#inOrder(target, source, run, ready);
   }
 
-  #earlier(span: Span, writes: boolean): Promise<unknown>[] {
-    const waits = this.#runtime.launchesOn(span, writes);
-    const own = this.idle ? undefined : this.pendingOn(span, writes);
-    return own ? [own, ...waits] : waits;
-  }
-
   #inOrder(
     written: Operand,
     read: Operand | undefined,
     run: () => Promise<void> | undefined,
     ready?: Promise<void>,
   ): Promise<void> | undefined {
-    const waits = [...this.#earlier(written, true), ...(read ? this.#earlier(read, false) : [])];
+    const order = this.#order;
     const isDownload = read?.memory.space === 'gpu' && written.memory.space !== 'gpu';
-    if (waits.length === 0 && !ready && !isDownload) return run();
-    const owners = [written.owner, read?.owner];
-    const work = waits.length > 0 || ready ? Promise.allSettled(waits).then(() => ready?.then(run) ?? run()) : run();
-    if (!work) return undefined;
-    for (const owner of owners) owner?.pin();
-    const result = work.finally(() => {
-      this.#pending.delete(pending);
-      for (const owner of owners) owner?.unpin();
-    });
-    const pending: Pending = { written, read, done: result.catch(ignore) };
-    this.#pending.add(pending);
-    return result;
+    // Any other copy is done, or is in the device's order, when `run` returns.
+    if (!ready && !isDownload && order.isSpanClear(written, true) && (!read || order.isSpanClear(read, false)))
+      return run();
+    const uses: SpanUse[] = [{ span: written, writes: true, owner: written.owner }];
+    if (read) uses.push({ span: read, writes: false, owner: read.owner });
+    let onDevice: Promise<void> | undefined;
+    const issue = () => {
+      if (isDownload) return run();
+      onDevice = run();
+      return undefined;
+    };
+    const done = order.runCopy(uses, () => andThen(ready, issue));
+    if (done === undefined) return onDevice;
+    this.#unfinished++;
+    return done.finally(() => this.#unfinished--).then(() => onDevice);
   }
 
   #operand(value: unknown, verb: string, offset: unknown, offsetName: string, bytes: unknown): Operand {
@@ -184,8 +166,9 @@ export class Operations {
       // A detached array has length 0, and would otherwise pass for an empty one.
       if (view.byteLength === 0) new Uint8Array(view.buffer, 0, 0);
       whole = runtime.spanOf(view);
-      owner = allocationOf(view) ?? runtime.find(whole);
-      if (!owner && whole.bytes > 0 && runtime.owns(view.buffer)) throw inNoAllocation(value, verb);
+      const isOurs = runtime.owns(view.buffer);
+      owner = allocationOf(view) ?? (isOurs || runtime.registered.hasHostBuffers ? runtime.find(whole) : undefined);
+      if (!owner && whole.bytes > 0 && isOurs) throw inNoAllocation(value, verb);
     } else if (isGpuBuffer(value)) {
       whole = { memory: runtime.gpu.require().wrap(value), offset: 0, bytes: value.size };
       owner = runtime.find(whole);
@@ -205,7 +188,7 @@ export class Operations {
           `it has ${whole.bytes}. Pass a smaller ${offsetName} or bytes.`,
       );
     }
-    return { ...spanOfPart(whole, start, length), owner };
+    return { memory: whole.memory, offset: whole.offset + start, bytes: length, owner };
   }
 }
 
@@ -215,8 +198,4 @@ function captured(source: Operand): Operand {
   if (memory.space !== 'host' && memory.space !== 'shared') return source;
   const buffer = memory.buffer.slice(offset, offset + bytes);
   return { memory: { space: memory.space, buffer, failure: undefined }, offset: 0, bytes, owner };
-}
-
-function spanOfPart({ memory, offset }: Span, start: number, bytes: number): Span {
-  return { memory, offset: offset + start, bytes };
 }
