@@ -3,6 +3,7 @@
 import type { AnyNode } from 'acorn';
 import { describeArgument } from '../arguments/messages.ts';
 import { type FunctionNode, isFunction, textOf } from '../syntax/ast.ts';
+import { cornerOf } from '../syntax/corners.ts';
 import type { Region } from '../values/builder.ts';
 import { type Cell, cellOf, inScope, writeCell } from '../values/cells.ts';
 import type { Call, Context, Frame, Scope } from '../values/context.ts';
@@ -97,6 +98,8 @@ export function enter<T>(
   };
   c.scope = scope;
   c.node = node;
+  const corner = cornerOf(source);
+  if (corner) c.at(corner.node, () => c.lacks(corner.feature, corner.advice));
   const result = lower(c.frame);
   c.frame = caller;
   c.scope = callerScope;

@@ -70,9 +70,13 @@ export function inherited(c: Context, from: Value | undefined, key: string, rece
     return isUndefined(value) ? UNDEFINED : value;
   }
   if (from?.kind === 'argument') c.lacks(`the private method \`${key}\``, 'Make it an ordinary method.');
+  if (key[0] === '#' && !from) c.lacks(`\`${key}\` of an object that lacks it`, 'Give it to every object.');
   if (!from || !isLocalClass(from)) return UNDEFINED;
   const above = from.above && (isStatic ? from.above : prototypeOf(c, from.above));
   const member = declared(from.node, key, /method|get/, isStatic);
+  const isHidden = member?.kind !== 'get' && declared(from.node, key, /set/, isStatic);
+  if (isHidden || (isStatic && !member && (key === 'prototype' || key in Function.prototype)))
+    c.lacks(`reading \`${key}\``, 'Give the class a getter or a method with another name.');
   if (!member) return inherited(c, above, key, receiver, isStatic);
   const method: Value = { ...from, node: member.value, above: isStatic ? undefined : above };
   return member.kind === 'get' ? callValue(c, method, receiver, []) : method;

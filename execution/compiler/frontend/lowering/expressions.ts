@@ -18,7 +18,7 @@ import { constant, op } from '../simplify/fold.ts';
 import { chainOf, writtenKey } from '../syntax/ast.ts';
 import { isKernelGlobal } from '../syntax/globals.ts';
 import { aggregateOf } from '../values/aggregates.ts';
-import { cellOf, readCell } from '../values/cells.ts';
+import { cellOf, initialised, readCell } from '../values/cells.ts';
 import type { Context } from '../values/context.ts';
 import { takeAsDefined } from '../values/faults.ts';
 import { branch, eachChoice, when } from '../values/merge.ts';
@@ -42,7 +42,7 @@ export const MAX_CHAIN = 16;
 function readName(c: Context, node: Identifier): Value {
   const { name } = node;
   const cell = cellOf(c, node);
-  if (cell) return readCell(c, cell);
+  if (cell) return readCell(c, initialised(c, cell));
   const captured = c.frame.holder?.lookUp(name);
   if (captured) return valueOfArgument(c, captured);
   if (name === 'undefined') return UNDEFINED;
@@ -60,7 +60,10 @@ function readThis(c: Context, node: ThisExpression): Value {
   const captured =
     source.node.type === 'ArrowFunctionExpression' && source.scopes.free.some((use) => use.node === node);
   const self = captured ? holder?.lookUp('this') : undefined;
-  return self ? valueOfArgument(c, self) : receiver;
+  if (self) return valueOfArgument(c, self);
+  if (!isNullish(receiver) && receiver.kind !== 'numeric') return receiver;
+  // It depends on strict mode, which the source does not show.
+  return { kind: 'unknown', why: c.why('`this` is used in a call that has no object', 'Call it as a method.') };
 }
 
 function template(c: Context, { quasis, expressions }: TemplateLiteral): Value {

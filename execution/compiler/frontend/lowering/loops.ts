@@ -3,6 +3,7 @@
 import type { AnyNode, DoWhileStatement, ForOfStatement, ForStatement, WhileStatement } from 'acorn';
 import type { Expr } from '../../ir.ts';
 import { constant, get, op } from '../simplify/fold.ts';
+import { makesFunction } from '../syntax/corners.ts';
 import type { Region } from '../values/builder.ts';
 import { Cell, inScope, readCell, writeCell } from '../values/cells.ts';
 import type { Context } from '../values/context.ts';
@@ -108,6 +109,8 @@ export function lowerLoop(c: Context, node: LoopNode, labels: readonly string[])
     const init = node.type === 'ForStatement' ? node.init : undefined;
     if (init?.type === 'VariableDeclaration') lowerStatement(c, init);
     else if (init) effect(c, init);
+    // The first iteration has copies too, so a function made here keeps the first values.
+    if (init && makesFunction(init)) renewCounters(c, node);
     const lower = c.feedback.reasonsToUnroll(c.site).length > 0 ? unrolled : rolled;
     c.builder.block((breakTo) => lower(c, node, labels, breakTo));
   });

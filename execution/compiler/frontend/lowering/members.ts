@@ -252,6 +252,7 @@ function writeSide(c: Context, object: Value, key: Value, value: Value): Value |
   } else if (object.kind === 'aggregate') {
     const name = keyName(c, key);
     if (!object.cells.has(name) && hasAccessor(c, object.prototype, name)) c.lacks('a setter', 'Call a method.');
+    if (!object.cells.has(name) && name[0] === '#') c.lacks(`adding \`${name}\``, 'Declare it with the object.');
     setProperty(c, object, name, value);
   } else if (object.kind === 'argument' || object.kind === 'row' || object.kind === 'subview') {
     const isPlain = object.kind === 'row' || (object.kind === 'argument' && object.argument.guard.expected === 0);
@@ -271,7 +272,8 @@ export function writeMember(c: Context, owner: Value, key: Value, given: Value):
 export function propertiesOf(c: Context, value: Value, except: readonly string[] = []): [string, Value][] {
   const keysOf = (object: Value): readonly string[] => {
     if (isLocal(object)) c.measured.add(object);
-    if (object.kind === 'aggregate' && !object.partial) return [...object.cells.keys()].filter((key) => key[0] !== '#');
+    if (object.kind === 'aggregate' && !object.partial)
+      return [...object.cells.keys()].filter((key) => key[0] !== '#' || !object.prototype);
     if (object.kind === 'argument' && object.argument.kind === 'object') return object.argument.fixedKeys();
     const keys = object.kind === 'row' ? object.table.keys(object.variant) : undefined;
     return keys ?? c.lacks('spreading a value whose keys are not certain', 'Name the properties that you need.');

@@ -124,6 +124,7 @@ export function existence(value: Value): Expr | undefined {
 }
 
 function equalObjects(c: Context, a: Value, b: Value): Expr {
+  if (a.kind === 'error' && b.kind === 'error') c.lacks('comparing errors', 'Keep a number that says which it is.');
   if (isSame(a, b)) return constant(true);
   if (isLocal(a) || isLocal(b)) {
     for (const side of [a, b]) if (isLocal(side)) use(c, side);

@@ -1,12 +1,20 @@
 // Assignment, to names, members and destructuring patterns.
 
-import type { AnyNode, ArrayPattern, AssignmentExpression, ObjectPattern, UpdateExpression } from 'acorn';
+import type {
+  AnyNode,
+  ArrayPattern,
+  AssignmentExpression,
+  AssignmentPattern,
+  ObjectPattern,
+  UpdateExpression,
+} from 'acorn';
+import { someNode } from '../syntax/ast.ts';
 import { aggregateOf } from '../values/aggregates.ts';
-import { type Cell, cellOf, readCell, writeCell } from '../values/cells.ts';
+import { type Cell, cellOf, initialised, readCell, writeCell } from '../values/cells.ts';
 import type { Context } from '../values/context.ts';
 import { takeAsDefined } from '../values/faults.ts';
 import { eachChoice } from '../values/merge.ts';
-import { isUndefined, numeric, sidesOf, UNDEFINED, type Value } from '../values/value.ts';
+import { isNullish, isUndefined, numeric, sidesOf, UNDEFINED, type Value } from '../values/value.ts';
 import { checkIndex } from './arrays.ts';
 import { evaluate, evaluateKey, shortCircuit } from './expressions.ts';
 import { isList, itemsOf, toIndex } from './lists.ts';
@@ -25,7 +33,7 @@ function assignableCell(c: Context, node: AnyNode): Cell {
   const kind = cell.declared?.binding.kind;
   return kind === 'const' || kind === 'self'
     ? c.lacks(`setting the constant \`${cell.name}\``, 'Declare it with `let`.')
-    : cell;
+    : initialised(c, cell);
 }
 
 function referenceTo(c: Context, node: AnyNode): Reference {
@@ -45,7 +53,29 @@ function referenceTo(c: Context, node: AnyNode): Reference {
   };
 }
 
+function withDefault(c: Context, { right }: AssignmentPattern, value: Value): Value {
+  if (right.type !== 'Literal') for (const side of sidesOf(value)) takeAsDefined(c, side);
+  const orDefault = (side: Value) => (isUndefined(side) ? evaluate(c, right) : side);
+  return sidesOf(value).some(isUndefined) ? eachChoice(c, value, orDefault) : value;
+}
+
+/** One part of a pattern. A member's object and key are evaluated first, then the value is read, and then its default. */
+function assignPart(c: Context, part: AnyNode, read: () => Value, declares: boolean): void {
+  const target = part.type === 'AssignmentPattern' ? part.left : part;
+  if (target.type !== 'MemberExpression') {
+    assign(c, part, read(), declares);
+    return;
+  }
+  c.at(part, () => {
+    const reference = referenceTo(c, target);
+    const value = c.builder.settleValue(read());
+    reference.write(part.type === 'AssignmentPattern' ? c.builder.settleValue(withDefault(c, part, value)) : value);
+  });
+}
+
 function assignObject(c: Context, pattern: ObjectPattern, value: Value, declares: boolean): void {
+  if (pattern.properties.length === 0 && sidesOf(value).some(isNullish))
+    c.lacks('taking apart `undefined` or `null`', 'Give it a default.');
   const taken: string[] = [];
   for (const property of pattern.properties) {
     if (property.type === 'RestElement') {
@@ -54,12 +84,7 @@ function assignObject(c: Context, pattern: ObjectPattern, value: Value, declares
     }
     const key = evaluateKey(c, property.key, property.computed);
     taken.push(keyName(c, key));
-    assign(
-      c,
-      property.value,
-      c.at(property, () => readMember(c, value, key)),
-      declares,
-    );
+    assignPart(c, property.value, () => c.at(property, () => readMember(c, value, key)), declares);
   }
 }
 
@@ -67,14 +92,26 @@ function assignArray(c: Context, { elements }: ArrayPattern, value: Value, decla
   const count = elements.at(-1)?.type === 'RestElement' ? undefined : elements.length;
   const hasDefaults =
     count !== undefined && isList(value) && elements.some((element) => element?.type === 'AssignmentPattern');
-  const found = hasDefaults
-    ? c.builder.inOrder(elements.map((_, at) => () => readOptional(c, value, numeric(at), (item) => item)))
-    : itemsOf(c, value, count);
-  const items = found.map((item, at) => (elements[at] === null ? item : c.builder.settleValue(item)));
-  elements.forEach((element, at) => {
-    if (element?.type === 'RestElement') assign(c, element.argument, newList(c, undefined, items.slice(at)), declares);
-    else if (element) assign(c, element, items[at] ?? UNDEFINED, declares);
-  });
+  const readAll = (): Value[] => {
+    const found = hasDefaults
+      ? c.builder.inOrder(elements.map((_, at) => () => readOptional(c, value, numeric(at), (item) => item)))
+      : itemsOf(c, value, count);
+    return found.map((item, at) => (elements[at] === null ? item : c.builder.settleValue(item)));
+  };
+  // Each element is read in its turn, which shows if a store or a default before it changes the array.
+  const canReread = !sidesOf(value).some(({ kind }) => kind === 'iterator');
+  let items = readAll();
+  let mayHaveChanged = false;
+  for (const [at, element] of elements.entries()) {
+    if (!element) continue;
+    const read = (): Value => {
+      if (mayHaveChanged && canReread) items = readAll();
+      return element.type === 'RestElement' ? newList(c, undefined, items.slice(at)) : (items[at] ?? UNDEFINED);
+    };
+    mayHaveChanged ||= someNode(element, ({ type }) => /^(Assignment|Update|Call|New|Member)Expression$/.test(type));
+    if (mayHaveChanged && !canReread && !declares) c.lacks('this use of an iterator', 'Take it apart into variables.');
+    assignPart(c, element.type === 'RestElement' ? element.argument : element, read, declares);
+  }
 }
 
 /** Gives a value to a pattern, in a declaration or in an assignment. */
@@ -90,16 +127,8 @@ export function assign(c: Context, target: AnyNode, value: Value, declares: bool
           declares && cell.declared?.binding.kind !== 'var' && cell.region.id >= c.builder.region.id,
         );
       }
-      case 'AssignmentPattern': {
-        if (target.right.type !== 'Literal') for (const side of sidesOf(value)) takeAsDefined(c, side);
-        const orDefault = (side: Value) => (isUndefined(side) ? evaluate(c, target.right) : side);
-        return assign(
-          c,
-          target.left,
-          sidesOf(value).some(isUndefined) ? eachChoice(c, value, orDefault) : value,
-          declares,
-        );
-      }
+      case 'AssignmentPattern':
+        return assign(c, target.left, withDefault(c, target, value), declares);
       case 'ObjectPattern':
         return assignObject(c, target, value, declares);
       case 'ArrayPattern':

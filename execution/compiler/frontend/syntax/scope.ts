@@ -111,8 +111,10 @@ class Analysis {
       this.#target(node.id, parent, 'self', true);
     }
     const hasThis = outer.hasThis || node.type !== 'ArrowFunctionExpression';
-    const scope: Scope = { parent, node, owner: node, hasThis, names: new Map() };
-    for (const parameter of node.params) this.#target(parameter, scope, 'parameter', true);
+    const parameters: Scope = { parent, node, owner: node, hasThis, names: new Map() };
+    for (const parameter of node.params) this.#target(parameter, parameters, 'parameter', true);
+    // A parameter's default does not see what the body declares.
+    const scope = { ...parameters, names: new Map(parameters.names) };
     if (node.body.type !== 'BlockStatement') this.visit(node.body, scope, node);
     else for (const statement of node.body.body) this.visit(statement, scope, node.body);
   }
@@ -164,7 +166,7 @@ class Analysis {
       case 'ClassExpression': {
         const body = { ...inner(scope, node), hasThis: true };
         if (node.id) this.#target(node.id, node.type === 'ClassDeclaration' ? scope : body, 'const', true);
-        if (node.superClass) this.visit(node.superClass, scope, node);
+        if (node.superClass) this.visit(node.superClass, { ...body, hasThis: scope.hasThis }, node);
         this.visit(node.body, body, node);
         break;
       }

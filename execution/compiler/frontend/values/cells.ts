@@ -5,12 +5,13 @@
 
 import type { AnyNode } from 'acorn';
 import type { Expr, Variable } from '../../ir.ts';
+import type { Unsupported } from '../../program.ts';
 import { OUTER_VARIABLE_IN_TEAM_LOOP } from '../arguments/messages.ts';
 import { constant, get } from '../simplify/fold.ts';
 import type { Place } from '../syntax/ast.ts';
 import type { Binding } from '../syntax/scope.ts';
 import type { Region } from './builder.ts';
-import type { Context } from './context.ts';
+import { Abandoned, type Context } from './context.ts';
 import { copyInto, hasSameLayout, snapshotOf, storageLike, storageSite } from './copies.ts';
 import type { Site } from './feedback.ts';
 import { when } from './merge.ts';
@@ -106,14 +107,22 @@ export function knownValue({ builder }: Context, cell: Cell): Value | undefined 
   return known.value;
 }
 
+function whyUnset(c: Context, { name }: Cell): Unsupported {
+  return c.why(`\`${name}\` is used before it is declared`, 'Declare it earlier.');
+}
+
+/** The cell of a variable that the body names. JavaScript throws if its declaration has yet to run. */
+export function initialised(c: Context, cell: Cell): Cell {
+  if (!cell.isSet) throw new Abandoned(whyUnset(c, cell));
+  return cell;
+}
+
 /** The value that the cell holds at the present place. */
 export function readCell(c: Context, cell: Cell): Value {
   const { builder } = c;
   const certain = cell.constant ?? knownValue(c, cell);
   if (certain) return certain;
-  if (!cell.isSet) {
-    return { kind: 'unknown', why: c.why(`\`${cell.name}\` is used before it is declared`, 'Declare it earlier.') };
-  }
+  if (!cell.isSet) return { kind: 'unknown', why: whyUnset(c, cell) };
   const known = latest(cell);
   known.formsUsedAt = builder.clock;
   const positions = [...known.forms].sort((a, b) => a - b);

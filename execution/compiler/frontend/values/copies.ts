@@ -30,7 +30,9 @@ export function hasSameLayout(a: Value, b: Value): boolean {
   if (a.kind !== 'aggregate' || b.kind !== 'aggregate' || a.cells.size !== b.cells.size) return false;
   const isSameType = a.isList === b.isList && a.element === b.element && a.partial === b.partial;
   const isSameClass = isSame(a.prototype ?? UNDEFINED, b.prototype ?? UNDEFINED);
-  return isSameType && isSameClass && [...a.cells.keys()].every((key) => b.cells.has(key));
+  // The order of the keys shows in `Object.values` and the like.
+  const keys = b.cells.keys();
+  return isSameType && isSameClass && [...a.cells.keys()].every((key) => key === keys.next().value);
 }
 
 /** Gives up on the copies of an object, and on the body if none of them was needless. */
