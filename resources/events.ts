@@ -65,6 +65,16 @@ export interface EvictEvent {
   readonly bytes: number;
 }
 
+/** A request was refused, after all that memferry could do to make room. */
+export interface OutOfMemoryEvent {
+  /** The name of the allocator that was asked. */
+  readonly allocator: string;
+  /** The space that the request was for. */
+  readonly space: SpaceName;
+  /** The bytes asked for. */
+  readonly requested: number;
+}
+
 /** Something that works, but probably not as its author meant. */
 export interface WarningEvent {
   /** Names the cause, for programs. It is stable across versions, unlike the message. */
@@ -95,6 +105,8 @@ export interface ManagerEvents {
   complete: CompleteEvent;
   /** A managed array gave up its copy in one space. */
   evict: EvictEvent;
+  /** A request is about to fail or wait. If a listener frees memory, it is tried again. */
+  outOfMemory: OutOfMemoryEvent;
   /** An allocation that was still live at `dispose`. */
   leak: AllocationEvent;
   /** Something is probably not as you meant. With no listener, it goes to the console. */
@@ -106,7 +118,7 @@ export interface ManagerEvents {
 type Name = keyof ManagerEvents;
 type Listener = (event: never) => void;
 
-/** Hears every event without counting as a listener, though `allocate` and `deallocate` only if a listener does. It must not throw. */
+/** Hears every event without counting as a listener, though `allocate`, `deallocate` and `outOfMemory` only if a listener does. It must not throw. */
 export type Tap = (...event: { [K in Name]: [name: K, event: ManagerEvents[K]] }[Name]) => void;
 
 /** Labels and kernels made on the fly must not bring warnings for ever. */
@@ -127,6 +139,7 @@ export class Events {
     launch: false,
     complete: false,
     evict: false,
+    outOfMemory: false,
     leak: false,
     warning: false,
     deviceLost: false,
@@ -198,7 +211,7 @@ export class Events {
   }
 
   #recount(name: Name): void {
-    this.heard[name] = this.hasListener(name) || (this.#taps.size > 0 && !name.endsWith('allocate'));
+    this.heard[name] = this.hasListener(name) || (this.#taps.size > 0 && !/allocate|outOfMemory/.test(name));
     this.#onChange();
   }
 }

@@ -42,6 +42,7 @@ function lowestBit(bits: number): number {
 
 /** One span given to the index. Ranges never merge across arenas. */
 export interface Arena {
+  readonly owner: FreeRanges;
   readonly span: Span;
   readonly id: number;
   /** The node at the lowest offset. Splits and merges keep the lower node, so it never changes. */
@@ -82,7 +83,7 @@ export class FreeRanges {
   add(span: Span): Arena {
     const id = this.#spareIds.pop() ?? this.#arenaById.length;
     const first = this.#newNode();
-    const arena = { span, id, first, used: 0, closed: false };
+    const arena = { owner: this, span, id, first, used: 0, closed: false };
     this.#nodes.set([0, span.bytes / 16, 0, 0, 0, 0, 0, id], first);
     this.#arenaById[id] = arena;
     this.arenas.add(arena);
@@ -136,6 +137,8 @@ export class FreeRanges {
     const bin = binOf(units);
     let node = this.#heads[bin];
     if (this.#nodes[node + Field.Size] < units) node = this.#headFrom(bin + 1);
+    // Where a bin has one size, no free range can have been passed over.
+    if (node === 0 && units < 64) return undefined;
     if (node === 0 || (alignment > 16 && this.#padding(node, alignment) > 0)) {
       node = this.#carveAligned(units, alignment, node);
       if (node === 0) return undefined;

@@ -35,7 +35,7 @@ export class HostBuffer implements HostMemory {
 
 function detached(): Error {
   return new InvalidAllocationError(
-    'Its buffer was detached, as by a transfer list, and its data went with it. Post a copy, such as array.slice().',
+    'Its buffer was detached, as by a transfer list or a BYOB read, and its data went with it. Hand over a copy, such as array.slice().',
   );
 }
 

@@ -3,6 +3,7 @@
 import { checkOptions } from '../resources/checks.ts';
 import type { ManagerEvents } from '../resources/events.ts';
 import { describeValue } from '../resources/format.ts';
+import type { SpaceName } from '../resources/memory.ts';
 import { isArrayBuffer } from '../resources/realm.ts';
 import type { Allocation } from '../strategies/allocator/allocation.ts';
 import type { Allocator } from '../strategies/allocator/allocator.ts';
@@ -49,6 +50,14 @@ export class AllocatorManager {
   /** Whether an allocator has that name: for packages that share a pool, and whichever comes first makes it. */
   hasAllocator(name: string): boolean {
     return this.#runtime.allocators.has(name);
+  }
+
+  /**
+   * Sets the most bytes that allocators may hold in a space. `undefined` lifts the limit. To get under it, pools
+   * release their unused blocks and managed arrays are evicted. Live allocations stay, even if they exceed it.
+   */
+  setBudget(space: SpaceName | (string & {}), bytes: number | undefined): void {
+    this.#runtime.setBudget(space, bytes);
   }
 
   /** The live allocation that holds all of an array or buffer, or undefined. */

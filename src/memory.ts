@@ -13,7 +13,8 @@ export {
 export type { ManagerEvents } from '../resources/events.ts';
 export type { SpaceName, TypedArray } from '../resources/memory.ts';
 export type { AllocateOptions, Allocation } from '../strategies/allocator/allocation.ts';
-export type { Allocator } from '../strategies/allocator/allocator.ts';
+export type { Allocator, AllocatorHandle } from '../strategies/allocator/allocator.ts';
+export type { AllocateAsyncOptions } from '../strategies/allocator/waiters.ts';
 export { aligned } from '../strategies/heaps/aligned.ts';
 export { type DynamicPoolOptions, dynamicPool } from '../strategies/heaps/dynamic-pool.ts';
 export { fixedPool } from '../strategies/heaps/fixed-pool.ts';

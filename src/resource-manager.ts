@@ -12,7 +12,7 @@ import type { TypedArray } from '../resources/memory.ts';
 import { isArrayBuffer } from '../resources/realm.ts';
 import type { Allocation } from '../strategies/allocator/allocation.ts';
 import type { Allocator } from '../strategies/allocator/allocator.ts';
-import { createRuntime, type ManagerOptions } from '../strategies/runtime/create.ts';
+import { checkSameOptions, createRuntime, type ManagerOptions } from '../strategies/runtime/create.ts';
 import { isGpuBuffer } from '../strategies/runtime/registered.ts';
 import type { Runtime } from '../strategies/runtime/runtime.ts';
 import { AllocatorManager } from './allocator-manager.ts';
@@ -37,9 +37,13 @@ export class ResourceManager extends AllocatorManager {
     applyEnvironment(runtime);
   }
 
-  /** The default manager, which managed arrays and launches use unless given another. A new one follows `dispose`. */
-  static getInstance(): ResourceManager {
-    defaultManager ??= new ResourceManager();
+  /**
+   * The default manager, which managed arrays and launches use unless given another. A new one follows `dispose`.
+   * The call that makes it may give it options. A later call throws if it names options that the manager lacks.
+   */
+  static getInstance(options?: ManagerOptions): ResourceManager {
+    if (defaultManager && options !== undefined) checkSameOptions(defaultManager.#runtime, options);
+    defaultManager ??= new ResourceManager(options);
     return defaultManager;
   }
 

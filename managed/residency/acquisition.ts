@@ -7,6 +7,7 @@ import { DeviceLostError, OutOfMemoryError } from '../../resources/errors.ts';
 import { exactBytes } from '../../resources/format.ts';
 import type { SpaceName } from '../../resources/memory.ts';
 import { isPromise } from '../../resources/realm.ts';
+import { askListeners } from '../../strategies/allocator/refusal.ts';
 import type { Runtime } from '../../strategies/runtime/runtime.ts';
 import { Copy } from '../coherence/copy.ts';
 import { allSettled, fetch, install } from '../coherence/movement.ts';
@@ -151,14 +152,21 @@ export class Acquisition {
       const progress = evictor.evict(copy);
       if (progress !== false) return progress;
     }
-    if (wasTight) throw this.#outOfMemory(space);
+    if (wasTight) this.#failUnlessFreed(space);
     return true;
   }
 
-  #waitOrFail(space: SpaceName): Promise<void> {
+  #waitOrFail(space: SpaceName): Progress {
     const release = this.#services.inFlight.nextEnd();
-    if (release === false) throw this.#outOfMemory(space);
-    return release;
+    return release || this.#failUnlessFreed(space);
+  }
+
+  /** Throws, unless a listener for `outOfMemory` frees some memory. */
+  #failUnlessFreed(space: SpaceName): true {
+    const { runtime } = this.#services;
+    const error = this.#outOfMemory(space);
+    if (askListeners(runtime.allocator(error.allocator ?? space), error.requested as number)) return true;
+    throw error;
   }
 
   /** Every need has memory. From here on the acquisition waits only for the device. */

@@ -1,6 +1,7 @@
 // Finds memory for copies, and evicts the least recently used when a space is full.
 
 import { DeviceLostError } from '../../resources/errors.ts';
+import { ignore } from '../../resources/gpu/stream.ts';
 import { roundUp, type SpaceName } from '../../resources/memory.ts';
 import type { AllocatorCore } from '../../strategies/allocator/core.ts';
 import type { Runtime } from '../../strategies/runtime/runtime.ts';
@@ -26,6 +27,8 @@ export class Evictor {
   /** A raw resource has all the copies in its space. An allocator just above one has those that users sent to its family. */
   readonly #orders = new WeakMap<AllocatorCore, UseOrder<Copy>>();
   #warned = false;
+  /** Settles when `makeRoom` has no download left to wait for. */
+  makingRoom: Promise<void> | undefined;
 
   constructor(runtime: Runtime, inFlight: InFlight) {
     this.#runtime = runtime;
@@ -92,6 +95,24 @@ export class Evictor {
       const needsDownload = space === 'gpu' && copy.storage.missing(copy.valid, copy).count > 0;
       return isIdle(copy) && !needsDownload && this.evict(copy) === true;
     });
+  }
+
+  /** Evicts copies that are not lent, and releases the blocks that they leave, for as long as `isShort` says so. */
+  makeRoom(space: SpaceName, isShort: () => boolean): void {
+    const { spare } = this.#orderOf(this.#runtime.allocator(space));
+    const next = (): Promise<void> | undefined => {
+      while (isShort()) {
+        const progress =
+          this.#runtime.releasePools(space) || takeOldest(spare, (copy) => isIdle(copy) && this.evict(copy));
+        if (progress !== true) return progress ? progress.then(next) : undefined;
+      }
+      return undefined;
+    };
+    // A copy that cannot be saved stays where it is.
+    const work = (this.makingRoom?.then(next) ?? next())?.catch(ignore).then(() => {
+      if (this.makingRoom === work) this.makingRoom = undefined;
+    });
+    this.makingRoom = work;
   }
 
   /** Gives up an unpinned copy of an array that is not busy, having saved what it alone holds. */

@@ -124,6 +124,14 @@ export class Residency implements Part, Ledger, Services {
     return arrayTable(this.snapshot().arrays);
   }
 
+  synchronize(): Promise<void> | undefined {
+    return this.evictor.makingRoom;
+  }
+
+  makeRoom(space: SpaceName, isShort: () => boolean): void {
+    this.evictor.makeRoom(space, isShort);
+  }
+
   reclaim(space: SpaceName): boolean {
     return this.evictor.reclaim(space);
   }

@@ -16,6 +16,8 @@ export interface Header {
   readonly started?: string;
   /** Debug mode pads allocations, so a replay must too. */
   readonly debug?: boolean;
+  /** Whether pools gave small requests blocks of their own. A replay places ranges by the same rule. */
+  readonly sizesApart?: boolean;
 }
 
 /** A raw resource's rules. */
@@ -26,6 +28,10 @@ export interface SpaceRecord {
   /** An allocation takes a multiple of this; and where it is above 1, at least one. */
   readonly granule: number;
   readonly maxBytes: number;
+  /** The raw allocator that they are for. Without it, they are for the one that is named after the space. */
+  readonly allocator?: number;
+  /** With `allocator`: its budget from now on, if it has one. */
+  readonly budget?: number;
 }
 
 /** An allocator was made, or was there when the trace began. */

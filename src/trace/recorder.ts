@@ -1,7 +1,7 @@
 // Writes what a manager does as JSON Lines. It keeps nothing for each event, so its memory does not grow.
 
 import type { Tap } from '../../resources/events.ts';
-import { originOf, type SpaceName } from '../../resources/memory.ts';
+import { originOf } from '../../resources/memory.ts';
 import type { Allocation } from '../../strategies/allocator/allocation.ts';
 import type { AllocatorCall, AllocatorObserver } from '../../strategies/allocator/context.ts';
 import type { AllocatorCore } from '../../strategies/allocator/core.ts';
@@ -27,7 +27,8 @@ export class Recorder implements AllocatorObserver {
   readonly #start = performance.now();
   /** Allocators and buffers, which share one series of numbers. */
   readonly #numbers = new WeakMap<object, number>();
-  readonly #maxBytes: { [Space in SpaceName]?: number } = {};
+  /** What was last written for each raw allocator. */
+  readonly #maxBytes = new WeakMap<AllocatorCore, number>();
   /** Freed while work still used them. */
   readonly #pinned = new Set<number>();
   #sink: Sink | undefined;
@@ -51,7 +52,13 @@ export class Recorder implements AllocatorObserver {
   constructor(runtime: Runtime, sink: Sink) {
     this.#runtime = runtime;
     this.#sink = sink;
-    const header = { format: FORMAT, version: VERSION, started: new Date(), debug: runtime.options.debug };
+    const header = {
+      format: FORMAT,
+      version: VERSION,
+      started: new Date(),
+      debug: runtime.options.debug,
+      sizesApart: true,
+    };
     this.#text = `${JSON.stringify(header)}\n`;
     const allocators = [...runtime.allocators.values()];
     for (const allocator of allocators) this.#introduce(allocator);
@@ -137,6 +144,10 @@ export class Recorder implements AllocatorObserver {
     this.#write({ type: 'call', allocator: this.#number(allocator), call, pinned: pinned[0] ? pinned : undefined });
   }
 
+  budgeted(allocator: AllocatorCore): void {
+    this.#describeSpace(allocator, true);
+  }
+
   disposing(): void {
     this.end('dispose');
   }
@@ -166,12 +177,21 @@ export class Recorder implements AllocatorObserver {
   }
 
   /** The GPU's limit is known only once it has a device, and the next device may have another. */
-  #describeSpace({ space, resource }: AllocatorCore): void {
-    if (space === 'gpu' && !this.#runtime.gpu.current) return;
-    const { alignment, maxBytes } = resource;
-    if (this.#maxBytes[space] === maxBytes) return;
-    this.#maxBytes[space] = maxBytes;
-    this.#write({ type: 'space', space, alignment, granule: resource.footprint(1), maxBytes });
+  #describeSpace({ root }: AllocatorCore, hasNewBudget = false): void {
+    const { space, resource } = root;
+    const isKnown = space !== 'gpu' || this.#runtime.gpu.current !== undefined;
+    const maxBytes = isKnown ? resource.maxBytes : (this.#maxBytes.get(root) ?? Number.MAX_SAFE_INTEGER);
+    if (!hasNewBudget && (!isKnown || this.#maxBytes.get(root) === maxBytes)) return;
+    this.#maxBytes.set(root, maxBytes);
+    this.#write({
+      type: 'space',
+      space,
+      alignment: resource.alignment,
+      granule: resource.footprint(1),
+      maxBytes,
+      allocator: this.#number(root),
+      budget: root.budget === Infinity ? undefined : root.budget,
+    });
   }
 
   #stats(allocator: AllocatorCore): void {

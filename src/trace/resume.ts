@@ -56,7 +56,9 @@ export class Resumable implements Strategy {
       coalescing: () => {},
     };
     this.lifetime = lifetime;
-    this.#heap = this.name === 'dynamicPool' ? new DynamicHeap(source, this.#settings) : this.#strategy.create(source);
+    // The strategy tells `source` which rules the trace was recorded under.
+    const made = this.#strategy.create(source);
+    this.#heap = this.name === 'dynamicPool' ? new DynamicHeap(source, this.#settings) : made;
     this.#bare = { allocate: this.#heap.allocate.bind(this.#heap), free: this.#heap.free.bind(this.#heap) };
     return this.#heap;
   }

@@ -1,9 +1,8 @@
 // A trace's allocators, rebuilt over spaces that have no bytes, and the calls that its records stand for.
 
-import type { SpaceName } from '../../resources/memory.ts';
 import type { Allocation } from '../../strategies/allocator/allocation.ts';
 import { AllocatorCore } from '../../strategies/allocator/core.ts';
-import { marginsOf } from '../../strategies/allocator/guarded.ts';
+import { GUARDS, marginsOf } from '../../strategies/allocator/guarded.ts';
 import { passThrough } from '../../strategies/heaps/pass-through.ts';
 import type { AllocatorStats } from '../../strategies/heaps/statistics.ts';
 import type { Strategy } from '../../strategies/heaps/strategy.ts';
@@ -48,10 +47,10 @@ export class Rig {
   readonly #runtime: Runtime;
   readonly #trials: ReadonlyMap<number, StrategySpec>;
   readonly #usage = new Map<AllocatorCore, Usage>();
-  readonly #spaces = new Map<SpaceName, VirtualSpace>();
+  readonly #mixesSizes: boolean;
   readonly #handles = new Map<number, Allocation>();
-  /** The recorded raw allocations of each space with their positions, and how many have been matched. */
-  readonly #raw = new Map<SpaceName, { records: [AllocateRecord, number][]; next: number }>();
+  /** The recorded raw allocations of each raw allocator with their positions, and how many have been matched. */
+  readonly #raw = new Map<number, { records: [AllocateRecord, number][]; next: number }>();
   readonly #gpuBuffers = new Map<number, { failure: Error | undefined }>();
   #existing: AllocateRecord[] | undefined = [];
   /** While a refusal is played: its position. The space then gives only what it gave before that. */
@@ -60,7 +59,8 @@ export class Rig {
   /** `trials` are strategies to use in place of the recorded ones, by allocator. */
   constructor({ header, records }: TraceData, trials: ReadonlyMap<number, StrategySpec>) {
     this.#trials = trials;
-    this.#runtime = new Runtime({}, header.debug === true);
+    this.#mixesSizes = header.sizesApart !== true;
+    this.#runtime = new Runtime({}, header.debug ? GUARDS : undefined);
     const count = ({ core: allocator, holder }: Allocation, calls: number): void => {
       if (holder) this.#measure(holder.allocator, calls, holder.allocator.actualSize);
       if (!allocator.parent) this.#measure(allocator, calls, allocator.actualSize);
@@ -84,7 +84,7 @@ export class Rig {
       if (record.type !== 'allocator' || record.parent !== undefined) return;
       const raw = { records: [], next: 0 };
       roots.set(record.id, raw.records);
-      this.#raw.set(record.space, raw);
+      this.#raw.set(record.id, raw);
     });
   }
 
@@ -101,7 +101,7 @@ export class Rig {
   }
 
   play(record: TraceRecord, at: number): void {
-    if (record.type === 'space') this.#space(record.space).follow(record);
+    if (record.type === 'space') this.#follow(record);
     else if (record.type === 'allocator') this.#introduce(record);
     else if (record.type === 'allocate' && record.existing) this.#existing?.push(record);
     else {
@@ -123,7 +123,7 @@ export class Rig {
     };
     for (const [id, player] of this.players) {
       const own = contents.get(id) ?? [];
-      const margins = ({ alignment }: AllocateRecord) => marginsOf(player.allocator, alignment);
+      const margins = ({ alignment }: AllocateRecord) => marginsOf(player.allocator.lifetime, alignment);
       if (player.resumable) player.resumable.rebuild(own, place, margins);
       else for (const content of own) place(content);
     }
@@ -238,11 +238,17 @@ export class Rig {
       new AllocatorCore(this.#runtime, record.name, source, strategy, record.budget);
     let resumable: Resumable | undefined;
     let allocator: AllocatorCore;
-    if (!parent) allocator = make(this.#space(record.space), passThrough('resource'));
-    else if (!replayed) allocator = make(new VirtualSpace(record.space), passThrough('share'));
+    if (!replayed) allocator = make(new VirtualSpace(record.space), passThrough('share'));
+    else if (!parent) allocator = make(this.#space(record), passThrough('resource'));
     else {
-      // Usage flags choose nothing about addresses, and a trial need not repeat them.
-      const strategy = { ...makeStrategy(trial ?? record, heuristic), usage: undefined };
+      const { create, ...made } = makeStrategy(trial ?? record, heuristic);
+      const mixesSizes = this.#mixesSizes && !trial;
+      const strategy: Strategy = {
+        ...made,
+        // Usage flags choose nothing about addresses, and a trial need not repeat them.
+        usage: undefined,
+        create: (source) => create(Object.assign(source, { mixesSizes })),
+      };
       if (record.stats && !trial) resumable = new Resumable(strategy, record);
       allocator = make(parent, resumable ?? strategy);
     }
@@ -262,22 +268,29 @@ export class Rig {
     this.players.set(record.id, player);
   }
 
-  #space(name: SpaceName): VirtualSpace {
-    const known = this.#spaces.get(name);
-    if (known) return known;
+  #follow(rules: RecordOf<'space'>): void {
+    const player =
+      rules.allocator === undefined
+        ? [...this.players.values()].find(({ record }) => record.space === rules.space)
+        : this.#player(rules.allocator);
+    if (!player?.replayed) return;
+    (player.allocator.resource as VirtualSpace).follow(rules);
+    if (rules.allocator !== undefined) player.allocator.budget = rules.budget ?? Infinity;
+  }
+
+  #space({ id, space: name }: AllocatorRecord): VirtualSpace {
     const space = new VirtualSpace(name);
     // Where a block lies decides the padding of strictly aligned requests within it, so each goes where it was.
     space.place = (alignment) => {
-      const raw = this.#raw.get(name);
+      const raw = this.#raw.get(id);
       const [record, at] = raw?.records[raw.next] ?? [undefined, Number.MAX_VALUE];
       if (at > this.#refusalAt) return undefined;
       if (!raw || !record) return 0;
       raw.next++;
       if (name === 'gpu') space.onMemory = (memory) => this.#gpuBuffers.set(record.buffer, memory);
-      const offset = record.offset - marginsOf(this.#player(record.allocator).allocator, alignment)[0];
+      const offset = record.offset - marginsOf(this.#player(record.allocator).allocator.lifetime, alignment)[0];
       return offset >= 0 && offset % alignment === 0 ? offset : 0;
     };
-    this.#spaces.set(name, space);
     return space;
   }
 

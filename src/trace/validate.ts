@@ -26,7 +26,14 @@ const object: Rule = [isObject, 'an object'];
 const label = optional(text);
 
 const FIELDS: Record<Entry['type'], Record<string, Rule>> = {
-  space: { space, alignment: power, granule: power, maxBytes: count },
+  space: {
+    space,
+    alignment: power,
+    granule: power,
+    maxBytes: count,
+    allocator: optional(count),
+    budget: optional(count),
+  },
   allocator: {
     id: count,
     name: text,
@@ -163,6 +170,8 @@ export class Validator {
         if (allocator && record.call === 'destroy') allocator.destroyed = true;
         return fault;
       }
+      case 'space':
+        return record.allocator === undefined ? undefined : this.#unusable(record.allocator);
       case 'refuse':
       case 'stats':
         return this.#unusable(record.allocator);

@@ -1,5 +1,6 @@
 // The handle to one allocation.
 
+import { checkAlignment, checkLabel, checkOptions } from '../../resources/checks.ts';
 import { InvalidAllocationError } from '../../resources/errors.ts';
 import type { AllocationEvent } from '../../resources/events.ts';
 import { describeValue, formatBytes } from '../../resources/format.ts';
@@ -15,6 +16,7 @@ import type { Allocator } from './allocator.ts';
 import type { AllocatorCore } from './core.ts';
 import type { HeapLifetime } from './heap-lifetime.ts';
 import { Stamp } from './stamp.ts';
+import { type ArrayType, type BufferType, elementBytes, makeView, noViews } from './views.ts';
 
 /** Options of one allocation. */
 export interface AllocateOptions {
@@ -24,6 +26,15 @@ export interface AllocateOptions {
   readonly alignment?: number | undefined;
   /** Clears the memory. Without it, pooled memory holds whatever its last user left. */
   readonly zero?: boolean | undefined;
+}
+
+const ALLOCATE_OPTIONS = ['label', 'alignment', 'zero'];
+
+/** Checks the options, and returns the alignment that they ask for. */
+export function checkAllocateOptions(options: AllocateOptions): number {
+  checkOptions(options, 'allocate', ALLOCATE_OPTIONS);
+  checkLabel(options.label);
+  return checkAlignment(options.alignment ?? 1);
 }
 
 /** Why a handle cannot be used, in words that finish "it …". */
@@ -38,20 +49,6 @@ export type Ending =
 
 /** `Symbol.dispose`, or the key that compilers use for `using` where the engine has none. */
 const DISPOSE: typeof Symbol.dispose = Symbol.dispose ?? /* @__PURE__ */ (Symbol.for('Symbol.dispose') as never);
-
-/** The size of a typed-array constructor's elements. */
-export function elementBytes(Type: TypedArrayConstructor): number {
-  const bytes = Type?.BYTES_PER_ELEMENT;
-  if (typeof bytes === 'number' && typeof Type === 'function') return bytes;
-  throw new TypeError(`Expected a typed-array constructor such as Float32Array, not ${describeValue(Type)}.`);
-}
-
-/** The error for a typed array over memory that JavaScript cannot address. */
-export function noViews(space: SpaceName): TypeError {
-  return new TypeError(
-    `Memory in the '${space}' space cannot be a typed array. Allocate bytes there, and read and write them with rm.copy.`,
-  );
-}
 
 /** Some bytes from an allocator. A stale handle is caught even when its range has gone to someone else. */
 export class Allocation {
@@ -162,14 +159,19 @@ export class Allocation {
   }
 
   /** A typed array over as many whole elements as fit. Do not use it after the allocation is freed. */
-  view<T extends TypedArray>(Type: TypedArrayConstructor<T>, ...more: never[]): T {
+  view<T extends TypedArray>(Type: TypedArrayConstructor<T>, ...more: never[]): T;
+  /** In Node, a `Buffer` over all of it. */
+  view<T extends Uint8Array>(Type: BufferType<T>): T;
+  /** A `DataView` over all of it. */
+  view(Type: DataViewConstructor): DataView;
+  view(Type: ArrayType, ...more: never[]): ArrayBufferView {
     if (more.length > 0) throw new TypeError('view takes only the type. For a part, call subarray() on its result.');
     const length = Math.floor(this.bytes / elementBytes(Type));
     const memory = this.usable('view');
     if (memory.space === 'gpu' || memory.space === 'file') throw noViews(memory.space);
-    const array = new Type(memory.buffer as ArrayBuffer, this.offset, length);
+    const array = makeView(Type, memory.buffer, this.offset, length);
     new Stamp(array, this);
-    return array as T;
+    return array;
   }
 
   /** Gives the memory back. A second call throws. */
@@ -220,7 +222,10 @@ export class Allocation {
 
   /** @internal */
   unpin(): void {
-    if (--this.pins > 0 || this.slot >= 0) return;
+    if (--this.pins > 0) return;
+    // Even if it is live: it may be a copy that can now be evicted.
+    this.core.runtime.waiters.wake();
+    if (this.slot >= 0) return;
     for (const observer of this.core.runtime.observers) observer.unpinned?.(this);
     this.lifetime.giveBack(this);
   }

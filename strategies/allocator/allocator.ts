@@ -5,6 +5,17 @@ import type { SpaceName, TypedArray, TypedArrayConstructor } from '../../resourc
 import type { AllocatorStats } from '../heaps/statistics.ts';
 import type { AllocateOptions, Allocation } from './allocation.ts';
 import type { AllocatorCore } from './core.ts';
+import { retry } from './refusal.ts';
+import type { ArrayType, BufferType } from './views.ts';
+import type { AllocateAsyncOptions } from './waiters.ts';
+
+/** What `share()` returns. Post it to a worker as it is, and pass it to `attachAllocator` there. */
+export interface AllocatorHandle {
+  /** Marks it as a handle, for `attachAllocator` to check. */
+  readonly format: string;
+  /** The allocator's name. */
+  readonly name: string;
+}
 
 /** A named source of memory in one space. Get one from `rm.getAllocator` or `rm.makeAllocator`. */
 export class Allocator {
@@ -34,14 +45,34 @@ export class Allocator {
     return this.#core.allocate(bytes, options);
   }
 
+  /** As `allocate`, but a refusal is undefined, and builds no error. */
+  tryAllocate(bytes: number, options?: AllocateOptions): Allocation | undefined {
+    return this.#core.tryAllocate(bytes, options) ?? retry(this.#core, bytes, options);
+  }
+
+  /** As `allocate`, but it waits for room, behind the earlier calls on this allocator. It rejects if it could never fit. */
+  allocateAsync(bytes: number, options?: AllocateAsyncOptions): Promise<Allocation> {
+    return this.#core.runtime.waiters.allocate(this.#core, bytes, options);
+  }
+
   /** Takes a plain typed array, from the host or shared space. Give it back with `deallocate`. */
-  allocateArray<T extends TypedArray>(Type: TypedArrayConstructor<T>, length: number, options?: AllocateOptions): T {
+  allocateArray<T extends TypedArray>(Type: TypedArrayConstructor<T>, length: number, options?: AllocateOptions): T;
+  /** In Node, takes a `Buffer` of `length` bytes. */
+  allocateArray<T extends Uint8Array>(Type: BufferType<T>, length: number, options?: AllocateOptions): T;
+  /** Takes a `DataView` of `length` bytes. */
+  allocateArray(Type: DataViewConstructor, length: number, options?: AllocateOptions): DataView;
+  allocateArray(Type: ArrayType, length: number, options?: AllocateOptions): ArrayBufferView {
     return this.#core.allocateArray(Type, length, options);
   }
 
   /** Frees an allocation, or an array that `allocateArray` or `view` returned. */
-  deallocate(target: Allocation | TypedArray): void {
+  deallocate(target: Allocation | ArrayBufferView): void {
     this.#core.deallocate(target);
+  }
+
+  /** For an allocator made with `threadSafe`: a handle that `postMessage` and `workerData` can carry. */
+  share(): AllocatorHandle {
+    return this.#core.share();
   }
 
   /** Its figures as of now. */

@@ -3,9 +3,12 @@
 import type { Events } from '../../resources/events.ts';
 import type { SpaceName } from '../../resources/memory.ts';
 import type { Transfers } from '../../resources/transfers.ts';
+import type { Heap } from '../heaps/strategy.ts';
 import type { Allocation } from './allocation.ts';
 import type { AllocatorCore } from './core.ts';
+import type { HeapLifetime } from './heap-lifetime.ts';
 import type { BufferOwner } from './owners.ts';
+import type { Waiters } from './waiters.ts';
 
 /**
  * Sees everything that allocators do, in order, including the blocks that pools take from their parents
@@ -24,6 +27,8 @@ export interface AllocatorObserver {
   refused?(allocator: AllocatorCore, bytes: number, alignment: number): void;
   /** `create` is seen once the allocator exists, the others before their effects. */
   called?(allocator: AllocatorCore, call: AllocatorCall): void;
+  /** A raw allocator's budget has changed. */
+  budgeted?(allocator: AllocatorCore): void;
   /** The manager has reported its leaks, and is about to free them. */
   disposing?(): void;
 }
@@ -44,30 +49,43 @@ export interface Debugging {
   history(allocation: Allocation): string;
 }
 
+/** How heaps leave room for guard bytes. */
+export interface Guards {
+  paddingOf(allocator: AllocatorCore): number;
+  guard(heap: Heap, lifetime: HeapLifetime): void;
+}
+
 /** Why a request was refused, by the allocator that refused it. */
 export interface Refusal {
   readonly allocator: AllocatorCore;
   readonly reason: string;
   readonly limit: number | undefined;
+  /** What that allocator was asked for: for a pool's parent, the smallest block that would have done. */
+  bytes: number;
 }
 
 /** The `Runtime`, as its allocators see it. That class documents each member. */
 export interface AllocatorContext extends BufferOwner {
-  readonly options: { readonly debug: boolean };
+  readonly guards: Guards | undefined;
   readonly events: Events;
   readonly transfers: Transfers;
   readonly allocators: Map<string, AllocatorCore>;
   readonly observers: readonly AllocatorObserver[];
   readonly watched: boolean;
   readonly debugging: Debugging | undefined;
+  readonly waiters: Waiters;
   refusal: Refusal | undefined;
   nextId: number;
+  /** Set while the listeners for `outOfMemory` run. */
+  isAskingListeners: boolean;
+  observe(observer: AllocatorObserver, on?: boolean): void;
   undo(allocation: Allocation): void;
   neverWas(allocation: Allocation): boolean;
   allocated(allocation: Allocation): void;
   called(allocator: AllocatorCore, call: AllocatorCall): void;
   refused(allocator: AllocatorCore, bytes: number, alignment: number): undefined;
   resized(before: Allocation, after: Allocation, oldBytes: number): void;
-  releasePools(raw: string, spared?: AllocatorCore): boolean;
+  releasePools(raw: string | AllocatorCore, spared?: AllocatorCore): boolean;
+  makeRoom(raw: AllocatorCore, isShort: () => boolean): void;
   reclaim(space: SpaceName, bytes: number): boolean;
 }

@@ -1,26 +1,26 @@
 // What an allocator does. It checks arguments, catches misuse and keeps the statistics, and leaves the choice of
 // addresses to its strategy's heap.
 
-import { checkAlignment, checkCount, checkLabel, checkOptions } from '../../resources/checks.ts';
+import { checkCount } from '../../resources/checks.ts';
 import { InvalidAllocationError } from '../../resources/errors.ts';
 import { fillBuffer } from '../../resources/fill.ts';
 import { describeValue } from '../../resources/format.ts';
-import type { HostBuffer } from '../../resources/host-space.ts';
-import type { HostMemory, Space, SpaceName, Span, TypedArray, TypedArrayConstructor } from '../../resources/memory.ts';
+import type { HostMemory, Space, SpaceName, Span } from '../../resources/memory.ts';
 import type { AllocatorStats } from '../heaps/statistics.ts';
-import { checkUsage, type Heap, type MemoryRange, type Strategy } from '../heaps/strategy.ts';
-import { type AllocateOptions, Allocation, type Ending } from './allocation.ts';
-import { Allocator } from './allocator.ts';
+import { checkUsage, type MemoryRange, type Strategy } from '../heaps/strategy.ts';
+import { type AllocateOptions, Allocation, checkAllocateOptions, type Ending } from './allocation.ts';
+import { Allocator, type AllocatorHandle } from './allocator.ts';
 import { newArray, viewAgain } from './arrays.ts';
 import type { AllocatorCall, AllocatorContext } from './context.ts';
 import { HeapLifetime } from './heap-lifetime.ts';
 import { LiveSet } from './live-set.ts';
 import { badRange, cannotDestroy, cannotFree, reportDetached } from './misuse.ts';
-import { retry } from './refusal.ts';
+import { outOfMemory, retry } from './refusal.ts';
 import { Stamp } from './stamp.ts';
-import { Rises } from './watermark.ts';
+import type { ArrayType } from './views.ts';
 
-const ALLOCATE_OPTIONS = ['label', 'alignment', 'zero'];
+const fits = (range: MemoryRange, bytes: number, alignment: number): boolean =>
+  (range.offset & (alignment - 1)) === 0 && range.bytes >= bytes;
 
 /**
  * The inside of an `Allocator`, which documents the methods that the two share. What the common case touches is
@@ -39,7 +39,7 @@ export class AllocatorCore {
   readonly resource: Space;
   readonly strategy: Strategy;
   /** The most that a raw resource may hold. */
-  readonly budget: number;
+  budget: number;
   /** The extra `GPUBufferUsage` flags of its ranges. */
   readonly usage: number;
   readonly children = new Set<AllocatorCore>();
@@ -48,17 +48,14 @@ export class AllocatorCore {
   readonly #alignment: number;
   /** Whether its memory can be a typed array. */
   readonly hasViews: boolean;
-  readonly #live = new LiveSet();
-  /**
-   * The allocation freed last, if the heap and the live set have yet to hear of it. A temporary is usually followed
-   * by another of its size, which takes its place with no work by either. All else goes through `#heap` or `live`.
-   */
-  private parked: Allocation | undefined;
-  private lifetime: HeapLifetime;
+  readonly live = new LiveSet();
+  lifetime: HeapLifetime;
   #draining: HeapLifetime[] = [];
   private currentSize = 0;
   private highWatermark = 0;
-  readonly #rises = new Rises();
+  /** The peak before the unbroken climb that led to the present one, and the first id given out since that ended. */
+  private earlierPeak = 0;
+  private idAfterPeak = 0;
   private totalAllocations = 0;
 
   /** The caller enters it in the runtime. */
@@ -93,36 +90,32 @@ export class AllocatorCore {
   }
 
   allocate(bytes: number, options?: AllocateOptions): Allocation {
-    return this.tryAllocate(bytes, options) ?? retry(this, bytes, options);
+    return this.tryAllocate(bytes, options) ?? retry(this, bytes, options) ?? outOfMemory(this, bytes);
   }
 
-  allocateArray<T extends TypedArray>(Type: TypedArrayConstructor<T>, length: number, options?: AllocateOptions): T {
-    const { parked } = this;
-    if (parked === undefined || !parked.hidden || options !== undefined || this.runtime.watched) {
-      return newArray(this, Type, length, options);
+  allocateArray(Type: ArrayType, length: number, options?: AllocateOptions): ArrayBufferView {
+    const { lifetime, runtime } = this;
+    const { cached } = lifetime;
+    if (cached !== undefined && cached.hidden === true && options === undefined && runtime.watched === false) {
+      const array = viewAgain(cached, Type, length);
+      if (array !== undefined) {
+        lifetime.cached = cached.ending = undefined;
+        cached.id = runtime.nextId++;
+        this.totalAllocations++;
+        new Stamp(array, cached);
+        return array;
+      }
     }
-    const array = viewAgain(parked, Type, length);
-    if (array === undefined) return newArray(this, Type, length, options);
-    this.parked = undefined;
-    parked.id = this.runtime.nextId++;
-    parked.ending = undefined;
-    this.count(parked.bytes, 1);
-    new Stamp(array, parked);
-    return array as T;
+    return newArray(this, Type, length, options);
   }
 
-  deallocate(target: Allocation | TypedArray): void {
+  deallocate(target: Allocation | ArrayBufferView): void {
     const allocation = ArrayBuffer.isView(target) ? Stamp.read(target) : target;
-    if (allocation instanceof Allocation && allocation.lifetime === this.lifetime && this.mayPark(allocation)) {
-      if (this.parked !== undefined) this.unpark();
-      allocation.ending = 'was already freed';
-      this.currentSize -= allocation.bytes;
-      this.parked = allocation;
-    } else this.freeNow(target, allocation);
+    if (!this.lifetime.cache(allocation)) this.freeNow(target, allocation);
   }
 
   stats(): AllocatorStats {
-    const free = this.destroyed ? undefined : this.#heap.stats?.();
+    const free = this.destroyed ? undefined : this.lifetime.heap.stats?.();
     return {
       currentSize: this.currentSize,
       actualSize: this.actualSize,
@@ -137,14 +130,14 @@ export class AllocatorCore {
 
   release(): void {
     this.#tell('release');
-    this.#heap.release?.();
+    this.lifetime.heap.release?.();
     for (const { closed, heap } of this.#draining) if (!closed) heap.release?.();
     this.live.trim();
   }
 
   coalesce(): void {
     this.#tell('coalesce');
-    this.#heap.coalesce?.();
+    this.lifetime.heap.coalesce?.();
   }
 
   reset(): void {
@@ -164,18 +157,29 @@ export class AllocatorCore {
     this.close('was freed by destroy()');
   }
 
-  /** As `allocate`, but a refusal is undefined, and nothing is evicted to make room. */
+  share(): AllocatorHandle {
+    throw new TypeError(
+      `Only an allocator made with threadSafe() can be shared, and ${describeValue(this.name)} is not.`,
+    );
+  }
+
+  /** As `allocate`, but a refusal is undefined, and nothing is done to make room. */
   tryAllocate(bytes: number, options?: AllocateOptions): Allocation | undefined {
     if (typeof bytes !== 'number' || bytes >>> 0 !== bytes || bytes === 0) bytes = checkCount(bytes, 'bytes');
     if (this.destroyed) this.assertUsable();
     if (options !== undefined) return this.#takeWith(bytes, options);
-    const parked = this.parked;
-    if (parked === undefined || parked.bytes !== bytes || this.runtime.watched || parked.memory.failure !== undefined) {
-      return this.#take(bytes, this.#alignment, undefined, undefined);
+    const { lifetime, runtime } = this;
+    const { cached } = lifetime;
+    if (cached === undefined || cached.bytes !== bytes || runtime.watched || cached.memory.failure !== undefined) {
+      return this.take(bytes, this.#alignment, undefined, undefined);
     }
-    this.parked = undefined;
-    return this.#succeed(parked, bytes, this.#alignment, undefined, bytes);
+    lifetime.cached = undefined;
+    this.leave(cached);
+    return this.enter(cached.range as MemoryRange, bytes, this.#alignment, undefined, undefined);
   }
+
+  /** Hears whether `allocateAsync` has waiters, if room can appear without this manager seeing it. */
+  waiting?(on: boolean): void;
 
   assertUsable(): void {
     if (!this.destroyed) return;
@@ -188,7 +192,7 @@ export class AllocatorCore {
     // The constructor made sure that only a heap that keeps nothing is ever asked for more flags than its own.
     this.lifetime.usage = holder.usage;
     try {
-      return this.#take(bytes, alignment, holder.allocator.name, holder);
+      return this.take(bytes, alignment, holder.allocator.name, holder);
     } finally {
       this.lifetime.usage = this.usage;
     }
@@ -197,16 +201,25 @@ export class AllocatorCore {
   /** Kills a live handle and gives its range back, now or at its last `unpin`. */
   end(allocation: Allocation, ending: Ending): void {
     allocation.ending = ending;
-    this.live.delete(allocation);
-    this.currentSize -= allocation.bytes;
+    this.leave(allocation);
     const { observers, events } = this.runtime;
     if (this.runtime.neverWas(allocation)) {
       this.totalAllocations--;
-      this.highWatermark = this.#rises.without(allocation.id, allocation.bytes, this.highWatermark);
+      if (allocation.id < this.idAfterPeak) {
+        this.highWatermark = Math.max(this.earlierPeak, this.highWatermark - allocation.bytes);
+      }
     }
     for (let i = 0; i < observers.length; i++) observers[i].freed?.(allocation);
     if (allocation.pins === 0) allocation.lifetime.giveBack(allocation);
-    if (events.heard.deallocate && !allocation.holder) events.emit('deallocate', allocation.toJSON());
+    if (allocation.holder) return;
+    if (events.heard.deallocate) events.emit('deallocate', allocation.toJSON());
+    if (allocation.memory.failure !== undefined) reportDetached(this, allocation.memory);
+  }
+
+  /** Takes a dead allocation out of the live set and the statistics. */
+  leave(allocation: Allocation): void {
+    this.live.delete(allocation);
+    this.currentSize -= allocation.bytes;
   }
 
   /** Resizes a stacked allocator's block where it lies. */
@@ -221,7 +234,20 @@ export class AllocatorCore {
   /** Resizes a user's allocation where it lies, under a new handle. Undefined if it cannot. */
   resizeInPlace(old: Allocation, bytes: number): Allocation | undefined {
     if (old.pins > 0 || !this.#resize(old, bytes)) return undefined;
-    const allocation = this.#succeed(old, bytes, old.alignment, old.label, 0);
+    const { lifetime, range, alignment, label } = old;
+    const allocation = new Allocation(
+      this.runtime.nextId++,
+      lifetime,
+      range as MemoryRange,
+      bytes,
+      alignment,
+      label,
+      undefined,
+    );
+    old.range = undefined;
+    this.live.delete(old);
+    this.live.add(allocation);
+    this.totalAllocations++;
     old.ending = 'was replaced by reallocate()';
     this.runtime.resized(old, allocation, old.bytes);
     return allocation;
@@ -234,15 +260,16 @@ export class AllocatorCore {
 
   /** See `StrategyParent.room`. */
   room(freed = 0): number {
-    const [heap, lifetime] = [this.#heap, this.lifetime];
+    const { lifetime } = this;
+    const { heap } = lifetime;
     if (heap.room) return heap.room(freed);
     const free = heap.stats?.();
     return free ? Math.max(free.freeBytes + freed, lifetime.room(free.freeBytes + freed)) : Infinity;
   }
 
-  get live(): LiveSet {
-    if (this.parked !== undefined) this.unpark();
-    return this.#live;
+  /** The user's live allocation that holds all of `span`. */
+  find(span: Span): Allocation | undefined {
+    return this.live.find(span);
   }
 
   /** The live allocations of users, or else the blocks of one holder, oldest first. */
@@ -256,7 +283,6 @@ export class AllocatorCore {
   }
 
   discardFailed(): void {
-    if (this.parked !== undefined) this.unpark();
     this.lifetime.discardFailed();
   }
 
@@ -269,7 +295,6 @@ export class AllocatorCore {
 
   /** Takes a new heap. The old one keeps its blocks only until the last of its ranges has come back. */
   restart(): void {
-    if (this.parked !== undefined) this.unpark();
     this.lifetime.drain();
     this.#draining = [...this.#draining, this.lifetime].filter((lifetime) => !lifetime.closed);
     this.lifetime = new HeapLifetime(this);
@@ -277,9 +302,9 @@ export class AllocatorCore {
 
   /** Whether `release` might give anything back. */
   get hasUnusedBlocks(): boolean {
-    const heap = this.#heap;
+    const { heap, held } = this.lifetime;
     if (heap.release === undefined || this.actualSize === 0) return false;
-    return heap.stats?.().releasableSize !== 0 || this.actualSize > this.lifetime.held;
+    return (heap.hasUnused ?? heap.stats?.().releasableSize !== 0) || this.actualSize > held;
   }
 
   /** Destroys it, once nothing is stacked on it. */
@@ -291,57 +316,59 @@ export class AllocatorCore {
     if (this.runtime.allocators.get(this.name) === this) this.runtime.allocators.delete(this.name);
   }
 
-  get #heap(): Heap {
-    if (this.parked !== undefined) this.unpark();
-    return this.lifetime.heap;
+  /** Makes the handle to a range that the heap has handed out. */
+  protected enter(
+    range: MemoryRange,
+    bytes: number,
+    alignment: number,
+    label: string | undefined,
+    holder: HeapLifetime | undefined,
+  ): Allocation {
+    const allocation = new Allocation(this.runtime.nextId++, this.lifetime, range, bytes, alignment, label, holder);
+    this.live.add(allocation);
+    this.count(bytes, 1);
+    return allocation;
   }
 
-  private mayPark({ ending, pins, lifetime, memory }: Allocation): boolean {
-    if (ending !== undefined || pins > 0 || lifetime.heap.lazyFree !== true) return false;
-    return (this.hasViews || memory.failure === undefined) && !this.runtime.watched;
-  }
-
-  private freeNow(target: unknown, allocation: unknown): void {
+  protected freeNow(target: unknown, allocation: unknown): void {
     if (!(allocation instanceof Allocation) || !allocation.live || allocation.core !== this) {
       throw cannotFree(this, target, allocation);
     }
     this.end(allocation, 'was already freed');
   }
 
-  private unpark(): void {
-    const allocation = this.parked as Allocation;
-    this.parked = undefined;
-    this.#live.delete(allocation);
-    allocation.lifetime.giveBack(allocation);
-  }
-
-  #take(bytes: number, alignment: number, label: string | undefined, holder: HeapLifetime | undefined) {
+  private take(bytes: number, alignment: number, label: string | undefined, holder: HeapLifetime | undefined) {
     const { runtime } = this;
-    let heap = this.#heap;
     runtime.refusal = undefined;
-    let range = heap.allocate(bytes, alignment);
-    if (this.space === 'host' && (range as Span | undefined)?.memory.failure !== undefined) {
-      this.#leaveDetached(range as Span);
-      heap = this.#heap;
-      range = heap.allocate(bytes, alignment);
+    let range = this.lifetime.heap.allocate(bytes, alignment);
+    if (!range || (range as Span).memory?.failure !== undefined || !fits(range, bytes, alignment)) {
+      range = this.#recover(range, bytes, alignment);
+      if (!range) return holder ? undefined : runtime.refused(this, bytes, alignment);
     }
-    if (!range) return holder ? undefined : runtime.refused(this, bytes, alignment);
-    if ((range.offset & (alignment - 1)) !== 0 || !(range.bytes >= bytes)) {
-      heap.free(range);
-      throw badRange(this, range, bytes, alignment);
-    }
-    const allocation = new Allocation(runtime.nextId++, this.lifetime, range, bytes, alignment, label, holder);
     this.lifetime.outstanding++;
-    this.#live.add(allocation);
-    this.count(bytes, 1);
+    const allocation = this.enter(range, bytes, alignment, label, holder);
     if (runtime.watched) runtime.allocated(allocation);
     return allocation;
   }
 
+  /** The heap refused, or gave a range that may be of no use. */
+  #recover(range: MemoryRange | undefined, bytes: number, alignment: number): MemoryRange | undefined {
+    if (range && this.space === 'host' && (range as Span).memory.failure !== undefined) {
+      this.#leaveDetached(range as Span);
+      range = this.lifetime.heap.allocate(bytes, alignment);
+    }
+    if (range && !fits(range, bytes, alignment)) {
+      this.lifetime.heap.free(range);
+      throw badRange(this, range, bytes, alignment);
+    }
+    const { refusal } = this.runtime;
+    if (refusal?.allocator === this) refusal.bytes = this.parent ? bytes : this.resource.footprint(bytes);
+    return range;
+  }
+
   #takeWith(bytes: number, options: AllocateOptions): Allocation | undefined {
-    checkOptions(options, 'allocate', ALLOCATE_OPTIONS);
-    const alignment = Math.max(checkAlignment(options.alignment ?? 1), this.#alignment);
-    const allocation = this.#take(bytes, alignment, checkLabel(options.label), undefined);
+    const alignment = Math.max(checkAllocateOptions(options), this.#alignment);
+    const allocation = this.take(bytes, alignment, options.label, undefined);
     if (allocation && options.zero && (this.parent || !this.resource.zeroed)) {
       try {
         if (this.hasViews) fillBuffer((allocation.memory as HostMemory).buffer, allocation.offset, bytes, 0);
@@ -354,18 +381,8 @@ export class AllocatorCore {
     return allocation;
   }
 
-  /** A new handle that takes over `old`'s range and slot. */
-  #succeed(old: Allocation, bytes: number, alignment: number, label: string | undefined, growth: number): Allocation {
-    const range = old.range as MemoryRange;
-    const allocation = new Allocation(this.runtime.nextId++, old.lifetime, range, bytes, alignment, label, undefined);
-    old.range = undefined;
-    this.#live.replace(old, allocation);
-    this.count(growth, 1);
-    return allocation;
-  }
-
   #resize({ lifetime, range, bytes: before }: Allocation, bytes: number): boolean {
-    if (lifetime !== this.lifetime || !this.#heap.resize?.(range as MemoryRange, bytes)) return false;
+    if (lifetime !== this.lifetime || !this.lifetime.heap.resize?.(range as MemoryRange, bytes)) return false;
     this.count(bytes - before, 0);
     return true;
   }
@@ -374,12 +391,13 @@ export class AllocatorCore {
     this.totalAllocations += allocations;
     const size = this.currentSize + bytes;
     this.currentSize = size;
-    if (size > this.highWatermark) this.rise(size);
+    if (size > this.highWatermark) this.rise(bytes);
   }
 
-  private rise(size: number): void {
-    this.#rises.add(this.runtime.nextId, this.highWatermark);
-    this.highWatermark = size;
+  private rise(bytes: number): void {
+    if (this.currentSize - bytes < this.highWatermark) this.earlierPeak = this.highWatermark;
+    this.highWatermark = this.currentSize;
+    this.idAfterPeak = this.runtime.nextId;
   }
 
   #endAll(ending: Ending): void {
@@ -390,15 +408,14 @@ export class AllocatorCore {
 
   /** A transfer list took the block that `range` is in. Not every heap can set one block aside, so a new one takes over. */
   #leaveDetached(range: Span): void {
-    this.#heap.free(range);
+    this.lifetime.heap.free(range);
     this.#tell('detached');
     this.restart();
-    reportDetached(this, range.memory as HostBuffer);
+    reportDetached(this, range.memory);
   }
 
   #tell(call: AllocatorCall): void {
     this.assertUsable();
-    if (this.parked !== undefined) this.unpark();
     this.runtime.called(this, call);
   }
 }

@@ -11,7 +11,6 @@ import type { AllocatorStats } from '../heaps/statistics.ts';
 import type { Heap, MemoryRange, StrategyParent } from '../heaps/strategy.ts';
 import type { Allocation } from './allocation.ts';
 import type { AllocatorCore } from './core.ts';
-import { guard, paddingOf } from './guarded.ts';
 import { markReused } from './owners.ts';
 
 const hasFailed = (range: MemoryRange): boolean => (range as Span).memory.failure !== undefined;
@@ -22,7 +21,14 @@ export class HeapLifetime implements StrategyParent {
   readonly space: SpaceName;
   readonly alignment: number;
   readonly padding: number;
-  readonly heap: Heap;
+  /** Whether the heap lets a freed allocation be cached. */
+  readonly lazyFree: boolean;
+  /**
+   * The allocation freed last, if the heap and the statistics have yet to hear of it. A temporary is usually followed
+   * by another of its size, which takes its place with no work by either. Reading `heap` completes the free.
+   */
+  cached: Allocation | undefined;
+  readonly #heap: Heap;
   /** The bytes held from the parent. */
   held = 0;
   /** The ranges that the heap has handed out and not yet got back. */
@@ -36,13 +42,20 @@ export class HeapLifetime implements StrategyParent {
     this.space = allocator.space;
     this.alignment = allocator.resource.alignment;
     this.usage = allocator.usage;
-    this.padding = paddingOf(allocator);
-    this.heap = allocator.strategy.create(this);
-    if (typeof this.heap?.allocate !== 'function' || typeof this.heap.free !== 'function') {
+    this.padding = allocator.runtime.guards?.paddingOf(allocator) ?? 0;
+    const heap = allocator.strategy.create(this);
+    if (typeof heap?.allocate !== 'function' || typeof heap.free !== 'function') {
       this.close();
       throw new TypeError(`The strategy ${describeValue(allocator.strategy.name)} must create { allocate, free }.`);
     }
-    if (this.padding > 0) guard(this.heap, allocator);
+    this.#heap = heap;
+    this.lazyFree = heap.lazyFree === true;
+    if (this.padding > 0) allocator.runtime.guards?.guard(heap, this);
+  }
+
+  get heap(): Heap {
+    if (this.cached !== undefined) this.uncache();
+    return this.#heap;
   }
 
   get closed(): boolean {
@@ -69,7 +82,7 @@ export class HeapLifetime implements StrategyParent {
     if (!range) return undefined;
     this.#hold(range.bytes);
     const { memory } = range;
-    if (memory instanceof HostBuffer && !memory.isPooled && !(this.heap instanceof PassThrough)) {
+    if (memory instanceof HostBuffer && !memory.isPooled && !(this.#heap instanceof PassThrough)) {
       memory.isPooled = true;
       memory.protect();
       markReused(memory.buffer, this.allocator.runtime);
@@ -91,7 +104,8 @@ export class HeapLifetime implements StrategyParent {
     const before = range.bytes;
     const resized = parent
       ? parent.resizeBlock(this.#own(range), bytes)
-      : resource.footprint(bytes) - before <= this.#budgetLeft() && resource.resize?.(range as Span, bytes);
+      : resource.footprint(bytes) - before <= Math.max(this.#budgetLeft(), 0) &&
+        resource.resize?.(range as Span, bytes);
     if (resized) this.#hold(range.bytes - before);
     return Boolean(resized);
   }
@@ -102,7 +116,7 @@ export class HeapLifetime implements StrategyParent {
   }
 
   refuse(reason: string, limit?: number): undefined {
-    this.allocator.runtime.refusal = { allocator: this.allocator, reason, limit };
+    this.allocator.runtime.refusal = { allocator: this.allocator, reason, limit, bytes: 0 };
     return undefined;
   }
 
@@ -112,6 +126,17 @@ export class HeapLifetime implements StrategyParent {
 
   statistics(): AllocatorStats {
     return this.allocator.stats();
+  }
+
+  /** Frees a live allocation of this heap's by making it `cached`, or returns false if that may not be put off. */
+  cache(allocation: Allocation | undefined): boolean {
+    if (allocation?.lifetime !== this || allocation.ending !== undefined || allocation.pins > 0) return false;
+    if (this.lazyFree === false || this.allocator.runtime.watched || allocation.memory.failure !== undefined)
+      return false;
+    if (this.cached !== undefined) this.uncache();
+    allocation.ending = 'was already freed';
+    this.cached = allocation;
+    return true;
   }
 
   /** Returns a dead allocation's range to the heap. */
@@ -133,6 +158,7 @@ export class HeapLifetime implements StrategyParent {
 
   /** Closes as soon as every range has come back. */
   drain(): void {
+    if (this.cached !== undefined) this.uncache();
     this.#state = 'draining';
     if (this.outstanding === 0) this.close();
   }
@@ -141,8 +167,16 @@ export class HeapLifetime implements StrategyParent {
   close(): void {
     const { parent } = this.allocator;
     this.#state = 'closed';
+    if (this.cached !== undefined) this.uncache();
     for (const block of parent?.allocations(this) ?? []) parent?.end(block, 'was already freed');
     this.#hold(-this.held);
+  }
+
+  private uncache(): void {
+    const allocation = this.cached as Allocation;
+    this.cached = undefined;
+    this.allocator.leave(allocation);
+    this.giveBack(allocation);
   }
 
   #budgetLeft(): number {

@@ -46,19 +46,6 @@ export class LiveSet {
     this.size--;
   }
 
-  /** Gives `old`'s slot to `allocation`. */
-  replace(old: Allocation, allocation: Allocation): void {
-    this.#slots[old.slot] = allocation;
-    allocation.slot = old.slot;
-    old.slot = -1;
-    if (this.#index !== undefined) this.#remember(allocation);
-  }
-
-  /** Whether new allocations are being kept for `find`. */
-  get indexing(): boolean {
-    return this.#index !== undefined;
-  }
-
   /** A copy, oldest first. */
   list(): Allocation[] {
     const all: Allocation[] = [];
@@ -71,7 +58,7 @@ export class LiveSet {
   /** Visits each, in no particular order. */
   forEach(visit: (allocation: Allocation) => void): void {
     for (const entry of this.#slots) {
-      if (typeof entry === 'number') continue;
+      if (typeof entry === 'number' || entry === entry.lifetime.cached) continue;
       entry.hidden = false;
       visit(entry);
     }
@@ -91,7 +78,7 @@ export class LiveSet {
     if (this.size === 0) return undefined;
     if (this.#index === undefined) {
       this.#index = new WeakMap();
-      this.#newer = this.list();
+      this.#newer = this.#slots.filter((entry) => typeof entry !== 'number');
       this.#known = this.size;
     }
     if (this.#newer.length > 0) for (const allocation of this.#newer.splice(0)) enter(this.#index, allocation);
@@ -101,6 +88,7 @@ export class LiveSet {
       if (entry.value.slot < 0) tree?.remove(entry);
       else if (entry.value.live && span.offset + span.bytes < entry.end) found = entry.value;
     }
+    if (found) found.hidden = false;
     return found;
   }
 

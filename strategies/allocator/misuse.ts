@@ -2,7 +2,8 @@
 
 import { InvalidAllocationError, MemferryError } from '../../resources/errors.ts';
 import { describeValue, formatBytes } from '../../resources/format.ts';
-import type { HostBuffer } from '../../resources/host-space.ts';
+import { HostBuffer } from '../../resources/host-space.ts';
+import type { Memory } from '../../resources/memory.ts';
 import type { MemoryRange } from '../heaps/strategy.ts';
 import { Allocation } from './allocation.ts';
 import type { AllocatorCore } from './core.ts';
@@ -45,14 +46,18 @@ export function cannotDestroy({ name, parent, children }: AllocatorCore): Error 
 const LOST_LISTED = 5;
 
 /** Warns, once for each block, of what went with it when its buffer was detached. */
-export function reportDetached(allocator: AllocatorCore, memory: HostBuffer): void {
-  if (memory.reported) return;
+export function reportDetached(allocator: AllocatorCore, memory: Memory): void {
+  if (!(memory instanceof HostBuffer) || !memory.isPooled || memory.reported) return;
   memory.reported = true;
-  const lost = allocator.allocations().filter((allocation) => allocation.memory === memory);
+  const lost = allocator.root
+    .family()
+    .flatMap((member) => member.allocations())
+    .filter((allocation) => allocation.memory === memory);
   const bytes = formatBytes(lost.reduce((sum, allocation) => sum + allocation.bytes, 0));
   const names = lost.slice(0, LOST_LISTED).map((allocation) => `\n  ${allocation}`);
   const message =
-    `A block of ${describeValue(allocator.name)} was detached, as by a transfer list. The pool carries on, but ` +
-    `${bytes} in ${lost.length} live allocations are lost. Post a copy, such as array.slice().${names.join('')}`;
+    `A block of ${describeValue(allocator.name)} was detached, as by a transfer list or a stream's BYOB read. The ` +
+    `pool carries on, but ${bytes} in ${lost.length} live allocations are lost. Hand over a copy, such as ` +
+    `array.slice().${names.join('')}`;
   allocator.runtime.events.warn('BLOCK_DETACHED', message, 'error');
 }

@@ -8,28 +8,78 @@ import type { AllocatorCore } from './core.ts';
 /** How many live allocations an `OutOfMemoryError` lists. */
 const LARGEST_LISTED = 5;
 
-/** Repeats a request that has just been refused for as long as memory can be reclaimed, and then throws. */
-export function retry(asked: AllocatorCore, bytes: number, options: AllocateOptions | undefined): Allocation {
+/**
+ * Repeats a request that has just been refused, for as long as memory can be reclaimed or the listeners for
+ * `outOfMemory` free some. If it still fails, the runtime's `refusal` says why.
+ */
+export function retry(asked: AllocatorCore, bytes: number, options?: AllocateOptions): Allocation | undefined {
+  const { runtime } = asked;
+  let allocation = reclaimFor(asked, bytes, options);
+  for (let again = runtime.events.heard.outOfMemory; again && !allocation; ) {
+    // A cache that gives way one entry at a time must not be emptied for nothing.
+    const mayFit = couldEverFit(asked, bytes);
+    again = askListeners(asked, bytes) && mayFit;
+    allocation = asked.tryAllocate(bytes, options) ?? reclaimFor(asked, bytes, options);
+  }
+  return allocation;
+}
+
+/** As `retry`, without the listeners. */
+export function reclaimFor(asked: AllocatorCore, bytes: number, options?: AllocateOptions): Allocation | undefined {
   const { runtime, root, space } = asked;
   for (let mayRelease = true; ; ) {
     const { refusal } = runtime;
     // Evicting helps only when the space itself is short, and never with a request that it could not hold.
     const isShort = refusal?.allocator === root && bytes <= Math.min(asked.maxBytes, root.room(root.actualSize));
     // The pools that were asked have already given back whatever would have helped them.
-    const released: boolean = mayRelease && runtime.releasePools(root.name, isShort ? undefined : asked);
+    const released: boolean = mayRelease && runtime.releasePools(root, isShort ? undefined : asked);
     // A strategy may keep a block from each failed attempt, so releasing alone is tried only once.
     mayRelease = !released;
     if (!released && !(isShort && root.name === space && runtime.reclaim(space, bytes))) {
       runtime.refusal = refusal;
-      throw outOfMemory(asked, bytes);
+      return undefined;
     }
     const allocation = asked.tryAllocate(bytes, options);
     if (allocation) return allocation;
   }
 }
 
-/** The error for the request that `asked` has just refused. */
-export function outOfMemory(asked: AllocatorCore, bytes: number): OutOfMemoryError {
+/** Emits `outOfMemory`, and returns whether a listener freed something that was live before. */
+export function askListeners({ runtime, name, space }: AllocatorCore, requested: number): boolean {
+  if (runtime.isAskingListeners) return false;
+  const { nextId } = runtime;
+  let hasFreed = false;
+  const observer = {
+    freed({ id }: Allocation) {
+      hasFreed ||= id < nextId;
+    },
+  };
+  runtime.observe(observer);
+  runtime.isAskingListeners = true;
+  runtime.events.emit('outOfMemory', { allocator: name, space, requested });
+  runtime.isAskingListeners = false;
+  runtime.observe(observer, false);
+  return hasFreed;
+}
+
+/** Whether the request that `asked` has just refused might fit once other allocations have been freed. */
+export function couldEverFit(asked: AllocatorCore, bytes: number): boolean {
+  const { refusal } = asked.runtime;
+  if (
+    refusal?.limit === undefined
+      ? refusal?.allocator === asked.root && asked.root.actualSize === 0
+      : refusal.bytes > refusal.limit
+  ) {
+    return false;
+  }
+  for (let level: AllocatorCore | undefined = asked; level; level = level.parent) {
+    if (bytes > Math.min(level.budget, level.lifetime.heap.limit ?? Infinity)) return false;
+  }
+  return bytes <= asked.maxBytes;
+}
+
+/** Throws the error for the request that `asked` has just refused. */
+export function outOfMemory(asked: AllocatorCore, bytes: number): never {
   const { allocator, reason, limit } = asked.runtime.refusal ?? { allocator: asked, reason: 'its strategy refused' };
   const { currentSize: used, allocationCount } = allocator.stats();
   const largest: Allocation[] = [];
@@ -52,7 +102,7 @@ export function outOfMemory(asked: AllocatorCore, bytes: number): OutOfMemoryErr
     ),
     `Free some, call release() on pools, ${limit === undefined ? 'or ask for less' : 'or raise the limit'}.`,
   ].join('\n');
-  return new OutOfMemoryError(message, {
+  throw new OutOfMemoryError(message, {
     space: asked.space,
     requested: bytes,
     allocator: asked.name,

@@ -2,7 +2,6 @@
 // invisible to its user and several times faster than a WeakMap.
 
 import { Itself } from '../../resources/itself.ts';
-import type { TypedArray } from '../../resources/memory.ts';
 import type { Allocation } from './allocation.ts';
 
 /** `new Stamp(array, allocation)` marks a new array. */
@@ -11,7 +10,7 @@ export class Stamp extends Itself {
   /** A hidden allocation's object is used again under another id. */
   readonly #id: number;
 
-  constructor(array: TypedArray, allocation: Allocation) {
+  constructor(array: ArrayBufferView, allocation: Allocation) {
     super(array);
     this.#allocation = allocation;
     this.#id = allocation.id;

@@ -21,6 +21,13 @@ const FRAGMENTED_SHARE = 1 / 16;
 const FRAGMENTED_GROWTH = 1 / 64;
 /** Rather than hold this many times the most that it has needed, it trades in its unused blocks. */
 const MOST_OVERHOLD = 2;
+/**
+ * One small allocation that outlives a burst of large ones would keep a large block from `release`. So once a pool
+ * holds this much, requests far below those that it grew for get blocks of their own, up to a share of the pool.
+ */
+const APART_FROM_BYTES = 2 ** 21;
+const SMALL_SHARE_OF_REQUEST = 1 / 8;
+const SMALL_SHARE_OF_POOL = 1 / 16;
 
 /** Options of `dynamicPool`. A request that is larger than a block gets a block of its own size. */
 export interface DynamicPoolOptions extends UsageOption {
@@ -41,6 +48,11 @@ export class DynamicHeap implements Heap {
   readonly #ranges = new FreeRanges();
   readonly #shelf = new Shelf(this.#ranges);
   readonly #granule: number;
+  /** The heap of the small requests' blocks, which may have one of its own, and the size that they are below. */
+  #small: DynamicHeap | undefined;
+  #smallBytes = 0;
+  /** The heap that the allocator calls. */
+  readonly #top: DynamicHeap;
   #held = 0;
   /** The largest alignment that a block was made for. Merged blocks keep it, or that request would miss again. */
   #blockAlignment = 1;
@@ -57,7 +69,8 @@ export class DynamicHeap implements Heap {
   /** Most of the blocks on offer have just fallen unused. */
   #roundIsOver = false;
 
-  constructor(parent: StrategyParent, options: DynamicPoolOptions) {
+  constructor(parent: StrategyParent, options: DynamicPoolOptions, top?: DynamicHeap) {
+    this.#top = top ?? this;
     this.#parent = parent;
     this.#options = options;
     this.#shouldCoalesce = coalesceTest(options.coalesce);
@@ -73,29 +86,35 @@ export class DynamicHeap implements Heap {
     return this.#shelf.blocksOnOffer;
   }
 
-  allocate(bytes: number, alignment: number): MemoryRange | undefined {
+  get hasUnused(): boolean {
+    return this.#ranges.idleArenas > 0 || this.#small?.hasUnused === true;
+  }
+
+  /** A range that is to be cut up goes among the requests of `objectBytes`. */
+  allocate(bytes: number, alignment: number, objectBytes = bytes): MemoryRange | undefined {
+    if (objectBytes < this.#smallBytes) {
+      this.#small ??= new DynamicHeap(this.#parent, { coalesce: this.#options.coalesce }, this.#top);
+      const range = this.#small.allocate(bytes, alignment, objectBytes);
+      if (range) return range;
+    }
     const size = roundUp(bytes || 1, this.#granule);
     if (this.#heuristicIsDue) this.#consultHeuristic(size);
     if (this.#roundIsOver) this.#startRound();
-    return this.#ranges.take(size, alignment) ?? this.#grow(size, alignment);
+    return this.#ranges.take(size, alignment) ?? this.#makeRoom(size, alignment, objectBytes);
   }
 
   free(range: MemoryRange): void {
     const { arena } = range as Piece;
-    this.#ranges.give(range as Piece);
-    if (arena.used > 0) return;
-    if (arena.closed) this.#drop(arena);
-    else if (this.#ranges.idleArenas > 1) {
-      const { bytes: aside, blocksOnOffer } = this.#shelf;
-      this.#roundIsOver ||= blocksOnOffer > 1 && (this.#ranges.idleBytes - aside) * 4 >= (this.#held - aside) * 3;
-      const drained = this.#ranges.idleBytes * 4 >= this.#held * 3;
-      this.#hasDrained ||= drained;
-      this.#heuristicIsDue = this.#shouldCoalesce !== undefined || (drained && this.#unsettled);
+    if (arena.owner !== this.#ranges) this.#small?.free(range);
+    else {
+      this.#ranges.give(range as Piece);
+      if (arena.used === 0) this.#fellUnused(arena);
     }
   }
 
   resize(range: MemoryRange, bytes: number): boolean {
     const piece = range as Piece;
+    if (piece.arena.owner !== this.#ranges) return this.#small?.resize(range, bytes) === true;
     const size = roundUp(bytes || 1, this.#granule);
     if (this.#ranges.resize(piece, size)) return true;
     // A range with a block to itself grows with the block, as there may be no room for it twice.
@@ -110,10 +129,13 @@ export class DynamicHeap implements Heap {
   }
 
   release(): void {
+    this.#small?.release();
     for (const arena of this.#idle()) this.#drop(arena);
+    if (this.#held === 0) this.#smallBytes = 0;
   }
 
   coalesce(): void {
+    this.#small?.coalesce();
     const mergeable = this.#mergeable();
     this.#unsettled = false;
     if (mergeable.length < 2) return;
@@ -122,6 +144,7 @@ export class DynamicHeap implements Heap {
   }
 
   discard(failed: (block: MemoryRange) => boolean): void {
+    this.#small?.discard(failed);
     this.#shelf.offerAll();
     for (const arena of this.#ranges.arenas) {
       if (arena.closed || !failed(arena.span)) continue;
@@ -132,8 +155,12 @@ export class DynamicHeap implements Heap {
 
   stats(): HeapStats {
     const ranges = this.#ranges;
-    const largestFreeBlock = Math.max(ranges.largest(), this.#shelf.largest());
-    return { freeBytes: ranges.freeBytes, largestFreeBlock, releasableSize: ranges.idleBytes };
+    const small = this.#small?.stats();
+    return {
+      freeBytes: ranges.freeBytes + (small?.freeBytes ?? 0),
+      largestFreeBlock: Math.max(ranges.largest(), this.#shelf.largest(), small?.largestFreeBlock ?? 0),
+      releasableSize: ranges.idleBytes + (small?.releasableSize ?? 0),
+    };
   }
 
   room(freed: number): number {
@@ -147,9 +174,47 @@ export class DynamicHeap implements Heap {
   releasableWithout(ranges: readonly MemoryRange[]): number {
     const counts = new Map<Arena, number>();
     for (const { arena } of ranges as Piece[]) counts.set(arena, (counts.get(arena) ?? 0) + 1);
-    let bytes = this.#ranges.idleBytes;
+    let bytes = this.stats().releasableSize;
     for (const [arena, count] of counts) if (count === arena.used) bytes += arena.span.bytes;
     return bytes;
+  }
+
+  #fellUnused(arena: Arena): void {
+    if (arena.closed) this.#drop(arena);
+    else if (this.#ranges.idleArenas > 1) {
+      const { bytes: aside, blocksOnOffer } = this.#shelf;
+      this.#roundIsOver ||= blocksOnOffer > 1 && (this.#ranges.idleBytes - aside) * 4 >= (this.#held - aside) * 3;
+      const drained = this.#ranges.idleBytes * 4 >= this.#held * 3;
+      this.#hasDrained ||= drained;
+      this.#heuristicIsDue = this.#shouldCoalesce !== undefined || (drained && this.#unsettled);
+    }
+  }
+
+  #makeRoom(size: number, alignment: number, objectBytes: number): MemoryRange | undefined {
+    if (this.#shelf.bytes > 0 && this.#shelf.offerFor(size, alignment)) return this.#ranges.take(size, alignment);
+    const top = this.#top;
+    if (top !== this && this.#held + size > top.#held * SMALL_SHARE_OF_POOL) return undefined;
+    const small = this.#small;
+    const piece = this.#grow(size, alignment);
+    const { firstBlockBytes = 0, nextBlockBytes } = this.#options;
+    // A user who sizes the blocks, or judges them by a heuristic, gets those blocks and no others.
+    const mayPart = piece && nextBlockBytes === undefined && this.lazyFree && !this.#parent.mixesSizes;
+    if (mayPart && top.#held > Math.max(firstBlockBytes, APART_FROM_BYTES)) {
+      this.#smallBytes = Math.max(this.#smallBytes, Math.floor(objectBytes * SMALL_SHARE_OF_REQUEST));
+    }
+    if (piece || !small) return piece;
+    // At a limit, keeping sizes apart must cost no room.
+    const spare = small.#take(size, alignment);
+    if (spare || !small.hasUnused || size > this.#parent.room(this.stats().releasableSize)) return spare;
+    small.release();
+    return this.#grow(size, alignment);
+  }
+
+  /** A range from the blocks that it has. */
+  #take(size: number, alignment: number): Piece | undefined {
+    this.#shelf.offerAll();
+    const piece = this.#ranges.take(size, alignment);
+    return piece || !this.#small ? piece : this.#small.#take(size, alignment);
   }
 
   #startRound(): void {
@@ -178,7 +243,6 @@ export class DynamicHeap implements Heap {
   }
 
   #grow(size: number, alignment: number): Piece | undefined {
-    if (this.#shelf.offerFor(size, alignment)) return this.#ranges.take(size, alignment);
     const blockAlignment = Math.max(alignment, this.#granule);
     if (size > MAX_ARENA_BYTES && size <= this.#parent.maxBytes) {
       return this.#parent.refuse("a pool's blocks are under 32 GiB, so allocate this from its parent");

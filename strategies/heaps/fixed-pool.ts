@@ -31,12 +31,16 @@ export interface Slot extends MemoryRange {
 }
 
 /** Where slabs come from. */
-export type SlabSource = Pick<StrategyParent, 'allocate' | 'free' | 'resize' | 'maxBytes' | 'room'>;
+export interface SlabSource extends Pick<StrategyParent, 'free' | 'resize' | 'maxBytes' | 'room'> {
+  allocate(bytes: number, alignment: number, stride: number): MemoryRange | undefined;
+}
 
 /** Slots of one size and alignment. */
 export class Slabs {
   readonly stride: number;
   freeBytes = 0;
+  /** The size of the slabs with no slot in use. */
+  idleBytes = 0;
   readonly #source: SlabSource;
   readonly #alignment: number;
   readonly #slotsPerSlab: number | undefined;
@@ -57,13 +61,13 @@ export class Slabs {
   take(): Slot | undefined {
     const slot = this.#free.pop() ?? this.#cut();
     if (slot === undefined) return undefined;
-    slot.slab.used++;
+    if (slot.slab.used++ === 0) this.idleBytes -= slot.slab.block.bytes;
     this.freeBytes -= this.stride;
     return slot;
   }
 
   give(slot: Slot): void {
-    slot.slab.used--;
+    if (--slot.slab.used === 0) this.idleBytes += slot.slab.block.bytes;
     this.freeBytes += this.stride;
     this.#free.push(slot);
   }
@@ -74,6 +78,8 @@ export class Slabs {
   }
 
   release(): void {
+    if (this.idleBytes === 0) return;
+    this.idleBytes = 0;
     for (const slab of this.#slabs) {
       if (slab.used > 0) continue;
       this.#slabs.delete(slab);
@@ -94,6 +100,7 @@ export class Slabs {
   trim(): void {
     const { uncut } = this;
     if (uncut === 0 || !this.#source.resize((this.#newest as Slab).block, (this.#newest as Slab).cut)) return;
+    if (this.#newest?.used === 0) this.idleBytes -= uncut;
     this.#held -= uncut;
     this.freeBytes -= uncut;
   }
@@ -115,15 +122,16 @@ export class Slabs {
     for (
       let slots = this.#slotsPerSlab ?? Math.ceil(preferred / this.stride);
       slots >= 1;
-      slots = Math.floor(slots / 2)
+      slots = most < this.stride && slots > 1 ? 1 : Math.floor(slots / 2)
     ) {
       const bytes = slots * this.stride;
-      const block = bytes <= most || slots === 1 ? source.allocate(bytes, this.#alignment) : undefined;
+      const block = bytes <= most || slots === 1 ? source.allocate(bytes, this.#alignment, this.stride) : undefined;
       if (!block) continue;
       this.#newest = { block, used: 0, cut: 0 };
       this.#slabs.add(this.#newest);
       this.#held += bytes;
       this.freeBytes += bytes;
+      this.idleBytes += bytes;
       return this.#newest;
     }
     return undefined;
@@ -142,6 +150,10 @@ class FixedHeap implements Heap {
     this.maxBytes = objectBytes;
     this.#parent = parent;
     this.#objectsPerBlock = objectsPerBlock;
+  }
+
+  get hasUnused(): boolean {
+    return this.#idleBytes() > 0;
   }
 
   allocate(bytes: number, alignment: number): MemoryRange | undefined {
@@ -178,12 +190,18 @@ class FixedHeap implements Heap {
     return {
       freeBytes: lists.reduce((sum, list) => sum + list.freeBytes, 0),
       largestFreeBlock: Math.max(0, ...lists.map((list) => (list.freeBytes > 0 ? list.stride : 0))),
-      releasableSize: lists.flatMap((list) => list.idle()).reduce((sum, block) => sum + block.bytes, 0),
+      releasableSize: this.#idleBytes(),
     };
   }
 
+  #idleBytes(): number {
+    let bytes = 0;
+    for (const list of this.#lists) bytes += list?.idleBytes ?? 0;
+    return bytes;
+  }
+
   #releaseAndTake(list: Slabs): MemoryRange | undefined {
-    const { releasableSize } = this.stats();
+    const releasableSize = this.#idleBytes();
     if (releasableSize === 0 || list.stride > this.#parent.room(releasableSize)) return undefined;
     this.release();
     return list.take();

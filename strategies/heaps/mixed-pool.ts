@@ -30,7 +30,7 @@ class MixedHeap implements Heap {
     this.lazyFree = pool.lazyFree;
     this.#largestClass = options.largestClassBytes ?? LARGEST_CLASS_BYTES;
     this.#source = {
-      allocate: (bytes) => pool.allocate(bytes, parent.alignment),
+      allocate: (bytes, alignment, stride) => pool.allocate(bytes, alignment, stride),
       free: (range) => pool.free(range),
       resize: (range, bytes) => pool.resize(range, bytes),
       // Near a limit, one class must not take the room that the others need.
@@ -39,6 +39,11 @@ class MixedHeap implements Heap {
         return parent.maxBytes;
       },
     };
+  }
+
+  get hasUnused(): boolean {
+    for (const slabs of this.#classes.values()) if (slabs.idleBytes > 0) return this.stats().releasableSize > 0;
+    return this.#pool.hasUnused;
   }
 
   allocate(bytes: number, alignment: number): MemoryRange | undefined {
@@ -97,8 +102,8 @@ class MixedHeap implements Heap {
   }
 
   #makeRoomAndTake(bytes: number, alignment: number): MemoryRange | undefined {
-    let spare = this.#idleSlabs().reduce((sum, slab) => sum + slab.bytes, 0);
-    for (const slabs of this.#classes.values()) spare += slabs.uncut;
+    let spare = 0;
+    for (const slabs of this.#classes.values()) spare += slabs.idleBytes + slabs.uncut;
     // Slabs are broken up only if that could help: a hopeless request leaves the pool as it was.
     if (spare === 0 || bytes > Math.min(this.#parent.maxBytes, this.#pool.room(spare))) return undefined;
     this.#releaseSlabs();

@@ -23,6 +23,10 @@ class MonotonicHeap implements Heap {
     this.#capacity = capacity;
   }
 
+  get limit(): number {
+    return this.#capacity;
+  }
+
   allocate(bytes: number, alignment: number): MemoryRange | undefined {
     if (bytes > this.#capacity) return this.#parent.refuse('that is more than its whole capacity', this.#capacity);
     this.#block ??= this.#parent.allocate(this.#capacity, alignment);

@@ -5,16 +5,16 @@ import { PassThrough } from './pass-through.ts';
 import type { MemoryRange, Strategy, StrategyParent } from './strategy.ts';
 
 class LimitedHeap extends PassThrough {
-  readonly #limit: number;
+  readonly limit: number;
   #used = 0;
 
   constructor(parent: StrategyParent, limit: number) {
     super(parent);
-    this.#limit = limit;
+    this.limit = limit;
   }
 
   override allocate(bytes: number, alignment: number): MemoryRange | undefined {
-    if (this.#used + bytes > this.#limit) return this.parent.refuse('that would pass its size limit', this.#limit);
+    if (this.#used + bytes > this.limit) return this.parent.refuse('that would pass its size limit', this.limit);
     const range = super.allocate(bytes, alignment);
     if (range) this.#used += bytes;
     return range;
@@ -27,13 +27,13 @@ class LimitedHeap extends PassThrough {
 
   override resize(range: MemoryRange, bytes: number): boolean {
     const used = this.#used + bytes - range.bytes;
-    if (used > this.#limit || !super.resize(range, bytes)) return false;
+    if (used > this.limit || !super.resize(range, bytes)) return false;
     this.#used = used;
     return true;
   }
 
   override room(freed: number): number {
-    return Math.min(this.#limit - this.#used + freed, super.room(freed));
+    return Math.min(this.limit - this.#used + freed, super.room(freed));
   }
 }
 

@@ -22,6 +22,10 @@ class SlotHeap implements Heap {
     this.#slots = slots;
   }
 
+  get hasUnused(): boolean {
+    return this.#keptBytes > 0;
+  }
+
   allocate(bytes: number, alignment: number): MemoryRange | undefined {
     const parent = this.#parent;
     const kept = this.#bySize.get(bytes)?.findLast((range) => (range.offset & (alignment - 1)) === 0);

@@ -35,6 +35,8 @@ export interface StrategyParent {
   refuse(reason: string, limit?: number): undefined;
   /** @internal What debug mode needs beyond each request, for guard bytes. */
   readonly padding?: number;
+  /** @internal Set to replay a trace from when pools put requests of every size in the same blocks. */
+  mixesSizes?: boolean | undefined;
   /** @internal Tells traces what a user's `coalesce` function said, which a replay cannot ask it. */
   coalescing?(): void;
   /** @internal Of the heap's own allocator, for a user's `coalesce` function. */
@@ -84,6 +86,10 @@ export interface Heap {
   readonly lazyFree?: boolean;
   /** The largest single request, if it is less than the parent's. */
   readonly maxBytes?: number;
+  /** @internal The most that it lets be live at once. */
+  readonly limit?: number;
+  /** @internal Whether `release` may give something back. It is asked at each refusal, and is quicker than `stats`. */
+  readonly hasUnused?: boolean;
 }
 
 /** A way to allocate. One strategy can serve many allocators: each calls `create` for a heap of its own. */

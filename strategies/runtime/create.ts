@@ -1,10 +1,12 @@
 // Makes the runtime of a ResourceManager, which adds the GPU and copies to that of the allocators alone.
 
 import { checkCount, checkOptions } from '../../resources/checks.ts';
+import { MemferryError } from '../../resources/errors.ts';
 import { describeValue } from '../../resources/format.ts';
 import { GpuContext } from '../../resources/gpu/context.ts';
 import type { SpaceName } from '../../resources/memory.ts';
 import { Transfers } from '../../resources/transfers.ts';
+import { GUARDS } from '../allocator/guarded.ts';
 import { Registered } from './registered.ts';
 import { checkBudgets, Runtime } from './runtime.ts';
 
@@ -20,13 +22,37 @@ export interface ManagerOptions {
   readonly budgets?: { readonly [Space in SpaceName]?: number | undefined } | undefined;
 }
 
-/** A runtime with every space but `file`. */
-export function createRuntime(options: ManagerOptions = {}): Runtime {
+function checkManagerOptions(options: ManagerOptions) {
   checkOptions(options, 'ResourceManager', ['debug', 'threads', 'budgets']);
   const { debug = globalThis.process?.env?.MEMFERRY_DEBUG === '1', threads, budgets } = options;
   if (typeof debug !== 'boolean') throw new TypeError(`debug must be true or false, not ${describeValue(debug)}.`);
   checkCount(threads ?? 1, 'threads', 1, 1024);
-  const runtime = new Runtime(checkBudgets(budgets, SPACES), debug, threads);
+  return { debug, threads, budgets: checkBudgets(budgets, SPACES) };
+}
+
+/** For `getInstance`: throws unless a runtime has each of the options that are given. */
+export function checkSameOptions(runtime: Runtime, options: ManagerOptions): void {
+  const { budgets } = checkManagerOptions(options);
+  const refuse = (name: string, asked: unknown, has: unknown, remedy: string): void => {
+    if (asked === undefined || asked === has) return;
+    throw new MemferryError(
+      'MANAGER_EXISTS',
+      `getInstance was given ${name}: ${asked}, but the default manager exists already, with ${has}. Pass the ` +
+        `options before anything else uses it, or ${remedy}.`,
+    );
+  };
+  for (const name of ['debug', 'threads'] as const) {
+    refuse(name, options[name], runtime.options[name], 'make a new ResourceManager');
+  }
+  for (const space of SPACES) {
+    refuse(`budgets.${space}`, budgets[space], runtime.budgets[space] ?? Infinity, 'call setBudget');
+  }
+}
+
+/** A runtime with every space but `file`. */
+export function createRuntime(options: ManagerOptions = {}): Runtime {
+  const { debug, threads, budgets } = checkManagerOptions(options);
+  const runtime = new Runtime(budgets, debug ? GUARDS : undefined, threads);
   runtime.transfers = new Transfers(runtime.events);
   runtime.registered = new Registered(runtime);
   addGpu(runtime);

@@ -15,6 +15,8 @@ export interface Part {
   dispose?(): unknown;
   /** A user's allocation was refused. Frees what it can at once, and returns whether that was anything. */
   reclaim?(space: SpaceName, bytes: number): boolean;
+  /** Gives up memory in a space, also such as must be downloaded first, for as long as it can and `isShort` says so. */
+  makeRoom?(space: SpaceName, isShort: () => boolean): void;
   /** What it holds allocations for, so that reports name the thing and not its parts. */
   holdings?(): Holding[];
 }

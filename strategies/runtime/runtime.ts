@@ -11,9 +11,17 @@ import { SharedSpace } from '../../resources/shared-space.ts';
 import type { Transfers } from '../../resources/transfers.ts';
 import type { Allocation } from '../allocator/allocation.ts';
 import { Allocator } from '../allocator/allocator.ts';
-import type { AllocatorCall, AllocatorContext, AllocatorObserver, Debugging, Refusal } from '../allocator/context.ts';
+import type {
+  AllocatorCall,
+  AllocatorContext,
+  AllocatorObserver,
+  Debugging,
+  Guards,
+  Refusal,
+} from '../allocator/context.ts';
 import { AllocatorCore } from '../allocator/core.ts';
 import { markReused } from '../allocator/owners.ts';
+import { Waiters } from '../allocator/waiters.ts';
 import { passThrough } from '../heaps/pass-through.ts';
 import type { Strategy } from '../heaps/strategy.ts';
 import type { Part } from './part.ts';
@@ -30,17 +38,31 @@ export function checkBudgets(budgets: Budgets = {}, spaces: readonly SpaceName[]
   return { ...budgets };
 }
 
+/** Releases the pools stacked on `allocator`, from the top down, and then itself unless it is `spared` or beneath it. */
+function releaseOver(allocator: AllocatorCore, spared: AllocatorCore | undefined): boolean {
+  let released = false;
+  if (allocator.children.size > 0)
+    for (const child of allocator.children) released = releaseOver(child, spared) || released;
+  for (let above = spared; above; above = above.parent) if (above === allocator) return released;
+  if (!allocator.hasUnusedBlocks) return released;
+  const held = allocator.actualSize;
+  allocator.release();
+  return released || allocator.actualSize < held;
+}
+
 type PartClass<T> = new (runtime: Runtime) => T;
 
 /** One manager's state. It starts with the `host` and `shared` spaces, and others are added to it. */
 export class Runtime implements AllocatorContext {
   readonly options: { readonly debug: boolean; readonly threads: number | undefined };
-  readonly budgets: Budgets;
+  readonly guards: Guards | undefined;
+  budgets: Budgets;
   readonly events = new Events(() => this.#rewatch());
   /** By name, parents before their children. */
   readonly allocators = new Map<string, AllocatorCore>();
   /** Oldest first. */
   readonly parts = new Map<PartClass<object>, Part>();
+  readonly waiters: Waiters = new Waiters(this);
   readonly shared: SharedSpace;
   // `createRuntime` sets these three. An `AllocatorManager` has none of them, so that a bundler can drop their code.
   gpu!: GpuContext;
@@ -53,6 +75,7 @@ export class Runtime implements AllocatorContext {
   debugging: Debugging | undefined;
   /** Why the latest request was refused. */
   refusal: Refusal | undefined;
+  isAskingListeners = false;
   nextId = 1;
   disposed = false;
   readonly #host = new HostSpace();
@@ -60,9 +83,10 @@ export class Runtime implements AllocatorContext {
   readonly #undone = new Set<object>();
   #disposing: Promise<void> | undefined;
 
-  /** In debug mode, heaps leave room for guard bytes. */
-  constructor(budgets: Budgets = {}, debug = false, threads?: number) {
-    this.options = { debug, threads };
+  /** With `guards`, it is in debug mode. */
+  constructor(budgets: Budgets = {}, guards?: Guards, threads?: number) {
+    this.options = { debug: guards !== undefined, threads };
+    this.guards = guards;
     this.budgets = budgets;
     this.shared = new SharedSpace(budgets.shared, {
       makeRoom: (bytes) => this.releasePools('shared') || this.reclaim('shared', bytes),
@@ -127,6 +151,27 @@ export class Runtime implements AllocatorContext {
     throw new RangeError(`There is no allocator named ${describeValue(which)}. The allocators are ${known}.`);
   }
 
+  /** Changes a raw allocator's budget, and gives back what it can of the excess. */
+  setBudget(name: string, bytes: number | undefined): void {
+    const raw = this.allocator(name);
+    if (raw.parent) {
+      throw new TypeError(
+        `setBudget takes a space, and ${describeValue(raw.name)} is an allocator. Put a sizeLimit under it.`,
+      );
+    }
+    raw.budget = bytes === undefined || bytes === Infinity ? Infinity : checkCount(bytes, 'bytes');
+    if (raw.name === raw.space)
+      this.budgets = { ...this.budgets, [raw.space]: raw.budget < Infinity ? bytes : undefined };
+    for (const observer of this.observers) observer.budgeted?.(raw);
+    if (raw.actualSize > raw.budget) this.releasePools(raw);
+    this.makeRoom(raw, () => raw.actualSize > raw.budget);
+  }
+
+  /** Has the parts give up memory of a raw allocator's while `isShort` says so. `synchronize` waits for their downloads. */
+  makeRoom({ name, space }: AllocatorCore, isShort: () => boolean): void {
+    if (name === space) for (const part of this.parts.values()) part.makeRoom?.(space, isShort);
+  }
+
   /** The bytes left under a space's budget. */
   room(space: SpaceName): number {
     const { budget, actualSize } = this.allocator(space);
@@ -166,7 +211,7 @@ export class Runtime implements AllocatorContext {
   /** The user's live allocation that holds all of `span`. */
   find(span: Span): Allocation | undefined {
     for (const allocator of this.#holders()) {
-      const found = allocator.space === span.memory.space ? allocator.live.find(span) : undefined;
+      const found = allocator.space === span.memory.space ? allocator.find(span) : undefined;
       if (found) return found;
     }
     return undefined;
@@ -214,7 +259,7 @@ export class Runtime implements AllocatorContext {
   /** Tells observers and listeners of a new allocation. */
   allocated(allocation: Allocation): void {
     for (const observer of this.observers) observer.allocated?.(allocation);
-    if (!allocation.holder) this.events.emit('allocate', allocation.toJSON());
+    if (this.events.heard.allocate && !allocation.holder) this.events.emit('allocate', allocation.toJSON());
   }
 
   /** Tells observers of a call on an allocator. */
@@ -240,22 +285,15 @@ export class Runtime implements AllocatorContext {
    * Has every pool over one raw allocator give back its unused blocks, and returns whether any had some. With
    * `spared`, it is the raw allocator under that one, and the pools between the two keep theirs.
    */
-  releasePools(raw: string, spared?: AllocatorCore): boolean {
-    let released = false;
-    for (const pool of (spared?.root ?? this.allocators.get(raw))?.family().reverse() ?? []) {
-      if (pool === spared) spared = pool.parent;
-      else if (pool.hasUnusedBlocks) {
-        const held = pool.actualSize;
-        pool.release();
-        released ||= pool.actualSize < held;
-      }
-    }
-    return released;
+  releasePools(raw: string | AllocatorCore, spared?: AllocatorCore): boolean {
+    const root = spared?.root ?? (typeof raw === 'string' ? this.allocators.get(raw) : raw);
+    return root !== undefined && releaseOver(root, spared);
   }
 
   /** Gives up some memory that can be had again, for a refused request. True if there was any. */
   reclaim(space: SpaceName, bytes: number): boolean {
-    return [...this.parts.values()].some((part) => part.reclaim?.(space, bytes));
+    for (const part of this.parts.values()) if (part.reclaim?.(space, bytes)) return true;
+    return false;
   }
 
   /** Waits for all work called so far, and then rejects with the first error that it met. */

@@ -135,6 +135,45 @@ describe('dynamicPool', () => {
     }
   });
 
+  test.each([
+    ['1 MiB', () => MiB, 2304],
+    ['64 KiB', () => 64 * KiB, 144],
+    ['16 KiB', () => 16 * KiB, 36],
+    ['1 KiB to 1 MiB', (at: number) => Math.floor(KiB * 1024 ** at), 320],
+  ])('small survivors of a burst of %s keep little from release', (_, sizeOf, small) => {
+    for (const strategy of [dynamicPool(), mixedPool()]) {
+      const { pool } = setUp(strategy, 'host');
+      const next = random(1);
+      const burst: Allocation[] = [];
+      for (let bytes = 0; bytes < 256 * MiB; bytes += burst[burst.length - 1].bytes) {
+        burst.push(pool.allocate(sizeOf(next())));
+        pool.allocate(small);
+      }
+      for (const block of burst) block.free();
+      const { actualSize, releasableSize } = pool.stats();
+      pool.release();
+      expect(pool.stats().actualSize).toBe(actualSize - releasableSize);
+      expect(pool.stats().actualSize).toBeLessThan(8 * MiB);
+    }
+  });
+
+  test('keeping sizes apart costs no room at a limit, and little when the sizes change', () => {
+    const { rm, pool: limit } = setUp(sizeLimit({ bytes: 32 * MiB }), 'host');
+    const pool = rm.makeAllocator('top', limit, dynamicPool());
+    for (const bytes of [MiB, 4 * KiB, 32 * MiB, 64 * KiB]) {
+      let count = 0;
+      while (pool.tryAllocate(bytes)) count++;
+      expect(count * bytes).toBeGreaterThanOrEqual(32 * MiB - (bytes === MiB ? MiB : bytes < MiB ? 256 * KiB : 0));
+      pool.reset();
+    }
+    const free = rm.makeAllocator('free', 'host', dynamicPool());
+    for (const bytes of [MiB, 4 * KiB]) {
+      for (let sum = 0; sum < 32 * MiB; sum += bytes) free.allocate(bytes);
+      free.reset();
+    }
+    expect(free.stats().actualSize).toBeLessThan(40 * MiB);
+  });
+
   test('works past 2³¹ in an arena that is not a power of two', async () => {
     const { rm, pool } = setUp(dynamicPool({ firstBlockBytes: 3 * GiB + 48 }));
     const [low, high] = [pool.allocate(2 * GiB + 16), pool.allocateArray(Uint8Array, 9, { alignment: 4096 })];

@@ -1,3 +1,4 @@
+import { readFileSync } from 'node:fs';
 import { dynamicPool, fixedPool, monotonic, ResourceManager, type Strategy, sizeLimit } from 'memferry';
 import { describe, expect, test } from 'vitest';
 import { parseStrategy } from '../../../src/cli/strategy-text.ts';
@@ -52,6 +53,31 @@ test('so do managed arrays, a destroyed allocator whose name is used again, and 
   pool.allocate(70_000);
   lost.free();
   expectExact(rm, trace.stop());
+});
+
+test('so do budgets that change, requests that wait, and small requests among large ones', async () => {
+  await using rm = new ResourceManager();
+  const trace = rm.startTrace();
+  rm.setBudget('gpu', 1000);
+  const levels = stack(rm, 'host', [dynamicPool()]);
+  const large = Array.from({ length: 12 }, () => levels[1].allocate(2 ** 20));
+  rm.setBudget('host', levels[1].stats().actualSize + 20_000);
+  await churn(rm, levels, 1, 90);
+  const waiting = levels[1].allocateAsync(3 * 2 ** 20);
+  for (const block of large) if (block.live) block.free();
+  await waiting;
+  rm.setBudget('host', 50_000);
+  await churn(rm, levels, 2, 400);
+  rm.setBudget('host', undefined);
+  await churn(rm, levels, 3, 400);
+  expectExact(rm, trace.stop());
+});
+
+test('so does a trace from when pools put requests of every size in the same blocks', () => {
+  const replayed = replay(parse(readFileSync(new URL('mixed-sizes.jsonl', import.meta.url), 'utf8')));
+  expect(replayed.filter(({ name }) => name.endsWith('Pool'))).toMatchObject(
+    Array(2).fill({ stats: { allocationCount: 8 }, differences: [] }),
+  );
 });
 
 test('so does a block for which the device turned out to have no memory', async () => {

@@ -1,0 +1,146 @@
+// The calls of `allocateAsync` that wait for room. While there are any, they watch their manager's allocators.
+
+import { checkCount, checkOptions } from '../../resources/checks.ts';
+import { describeValue } from '../../resources/format.ts';
+import { type AllocateOptions, type Allocation, checkAllocateOptions } from './allocation.ts';
+import type { AllocatorContext, AllocatorObserver } from './context.ts';
+import type { AllocatorCore } from './core.ts';
+import { couldEverFit, outOfMemory, reclaimFor, retry } from './refusal.ts';
+
+/** Options of `allocateAsync`. */
+export interface AllocateAsyncOptions extends AllocateOptions {
+  /** Stops the wait, which then rejects with the signal's reason. */
+  readonly signal?: AbortSignal | undefined;
+}
+
+interface Waiter {
+  readonly bytes: number;
+  readonly options: AllocateOptions;
+  /** Its place among all of the manager's waiters. */
+  readonly arrival: number;
+  /** Whether the listeners for `outOfMemory` have heard of it. */
+  wasRefused: boolean;
+  resolve(allocation: Allocation): void;
+  reject(reason: unknown): void;
+}
+
+/** One manager's waiters: a queue for each allocator. */
+export class Waiters implements AllocatorObserver {
+  readonly #runtime: AllocatorContext;
+  /** No queue is empty. */
+  readonly #queues = new Map<AllocatorCore, Set<Waiter>>();
+  #arrivals = 0;
+  /** Whether `serve` is to run, or is running and causes frees of its own. */
+  #isDue = false;
+
+  constructor(runtime: AllocatorContext) {
+    this.#runtime = runtime;
+  }
+
+  has(allocator: AllocatorCore): boolean {
+    return this.#queues.has(allocator);
+  }
+
+  async allocate(asked: AllocatorCore, bytes: number, given: AllocateAsyncOptions = {}): Promise<Allocation> {
+    checkOptions(given, 'allocateAsync', ['label', 'alignment', 'zero', 'signal']);
+    const { signal, ...options } = given;
+    if (signal !== undefined && typeof signal?.throwIfAborted !== 'function') {
+      throw new TypeError(`signal must be an AbortSignal, not ${describeValue(signal)}.`);
+    }
+    checkCount(bytes, 'bytes');
+    checkAllocateOptions(options);
+    asked.assertUsable();
+    signal?.throwIfAborted();
+    this.#runtime.refusal = undefined;
+    const isFirst = !this.has(asked) || !couldEverFit(asked, bytes);
+    const allocation = isFirst && (asked.tryAllocate(bytes, options) ?? retry(asked, bytes, options));
+    if (allocation) return allocation;
+    if (!couldEverFit(asked, bytes)) outOfMemory(asked, bytes);
+    // A listener may have aborted it.
+    signal?.throwIfAborted();
+    return new Promise((resolve, reject) => {
+      const queue = this.#queues.get(asked) ?? new Set();
+      const leave =
+        <T>(settle: (value: T) => void) =>
+        (value: T) => {
+          signal?.removeEventListener('abort', abort);
+          if (queue.delete(waiter) && queue.size === 0) {
+            this.#queues.delete(asked);
+            asked.waiting?.(false);
+            if (this.#queues.size === 0) this.#runtime.observe(this, false);
+          }
+          settle(value);
+        };
+      const abort = () => {
+        waiter.reject(signal?.reason);
+        this.wake();
+      };
+      const waiter = {
+        bytes,
+        options,
+        arrival: this.#arrivals++,
+        wasRefused: isFirst,
+        resolve: leave(resolve),
+        reject: leave(reject),
+      };
+      signal?.addEventListener('abort', abort);
+      if (this.#queues.size === 0) this.#runtime.observe(this);
+      this.#queues.set(asked, queue.add(waiter));
+      if (queue.size > 1) return;
+      asked.waiting?.(true);
+      this.#makeRoom(asked, waiter);
+    });
+  }
+
+  /** There may be room. The waiters are tried once the call in progress is over, when every heap is whole again. */
+  readonly wake = (): void => {
+    if (this.#isDue || this.#queues.size === 0) return;
+    this.#isDue = true;
+    void Promise.resolve().then(() => this.#serve());
+  };
+
+  readonly freed = this.wake;
+  readonly resized = this.wake;
+  readonly called = this.wake;
+  readonly budgeted = this.wake;
+  readonly disposing = this.wake;
+
+  /** Tries the first of each queue, oldest first, until all of them are refused. */
+  #serve(): void {
+    const refused = new Set<AllocatorCore>();
+    for (;;) {
+      let next: [AllocatorCore, Waiter] | undefined;
+      for (const [asked, [first]] of this.#queues) {
+        if (!refused.has(asked) && !(next && next[1].arrival < first.arrival)) next = [asked, first];
+      }
+      if (!next) break;
+      const [asked, waiter] = next;
+      const { bytes, options, wasRefused } = waiter;
+      // Listeners may free what those before it were waiting for.
+      if (!wasRefused) refused.clear();
+      waiter.wasRefused = true;
+      try {
+        const allocation =
+          asked.tryAllocate(bytes, options) ?? (wasRefused ? reclaimFor : retry)(asked, bytes, options);
+        if (allocation) {
+          // A listener may have aborted it.
+          if (this.#queues.get(asked)?.has(waiter)) waiter.resolve(allocation);
+          else allocation.free();
+        } else {
+          if (!couldEverFit(asked, bytes)) outOfMemory(asked, bytes);
+          refused.add(asked);
+          this.#makeRoom(asked, waiter);
+        }
+      } catch (error) {
+        waiter.reject(error);
+      }
+    }
+    this.#isDue = false;
+  }
+
+  /** A request that can wait need not make do with the evictions that take no time. */
+  #makeRoom(asked: AllocatorCore, waiter: Waiter): void {
+    if (this.#runtime.refusal?.allocator !== asked.root) return;
+    this.#runtime.makeRoom(asked.root, () => this.#queues.get(asked)?.has(waiter) === true);
+  }
+}
