@@ -7,7 +7,7 @@ import type { Loop } from '../call/loop.ts';
 import type { Settings } from '../call/policy.ts';
 import { type Finding, type Iterations, tryIterations } from '../compiler/analysis/trial/trial.ts';
 import type { Kernel } from '../compiler/ir.ts';
-import type { Domain } from '../compiler/plan.ts';
+import type { Domain, Plan } from '../compiler/plan.ts';
 import { countOf, type Schedule } from '../ranges/schedule.ts';
 import type { PreparedLaunch } from './prepared.ts';
 
@@ -16,13 +16,14 @@ const ADVICE =
   "variable for scratch. The 'simd' and 'auto' policies run it in order. If the collision is harmless, say so with " +
   'independent: true in the policy.';
 
-/** The nodes that a thorough trial evaluates: a few milliseconds' worth. */
+/** The nodes that a kernel's first trial may evaluate. Each pass shortens the next, as every call may bring new scalars. */
 const FULL_FUEL = 200_000;
-/** A kernel that has passed this many thorough trials gets brief ones, as its scalars may change with every launch. */
-const THOROUGH_TRIALS = 4;
-/** A brief trial evaluates one node for this many operations of the launch, so that it adds about a hundredth. */
+const SHORTENING = 3;
+/** The briefest trial evaluates one node for this many operations of the launch, so that it adds about a hundredth. */
 const OPERATIONS_PER_NODE = 10_000;
 const LEAST_FUEL = 200;
+/** Even that would show in a short launch, so once a loop has passed this often, only one call in so many is tried. */
+const ROUTINE = 32;
 
 /** The last trial of a loop whose plans leave room for a collision that no data decides. */
 interface Suspect {
@@ -31,9 +32,11 @@ interface Suspect {
   readonly operations: number;
   finding: Finding | undefined;
   scalars: readonly number[];
+  /** How many calls have come with other scalars since one was refused. */
+  changes: number;
 }
 
-const suspects = /* @__PURE__ */ new WeakMap<PreparedLaunch, readonly Suspect[]>();
+const suspects = /* @__PURE__ */ new WeakMap<PreparedLaunch | Plan, readonly Suspect[]>();
 const passes = /* @__PURE__ */ new WeakMap<Kernel, number>();
 
 /** Throws if the iterations are proved to collide, or found to in a trial. Warns if only the data can prevent it. */
@@ -43,7 +46,9 @@ export function refuseCollisions(prepared: PreparedLaunch, settings: Settings, l
   if (independence.kind === 'collides') throw refusal(prepared, settings, independence.reason);
   for (const suspect of suspectsOf(prepared, loops)) {
     const loop = loops[suspect.position];
-    if (!isCurrent(suspect, loop)) runTrial(suspect, prepared, settings, loop);
+    if (!isCurrent(suspect, loop) && (++suspect.changes < ROUTINE || suspect.changes % ROUTINE === 0)) {
+      runTrial(suspect, prepared, settings, loop);
+    }
     const collision = suspect.finding?.collision;
     if (collision?.isCertain) throw refusal(prepared, settings, collision.reason);
   }
@@ -56,7 +61,10 @@ function refusal({ backend }: PreparedLaunch, settings: Settings, reason: string
 }
 
 function suspectsOf(prepared: PreparedLaunch, loops: readonly Loop[]): readonly Suspect[] {
-  let found = suspects.get(prepared);
+  // A box's plan says all that its launch does, and stays cached for longer.
+  const [first] = prepared.steps;
+  const key = loops.length === 1 && prepared.steps.length === 1 && first.domain.kind === 'box' ? first.plan : prepared;
+  let found = suspects.get(key);
   if (found) return found;
   found = loops.flatMap(({ resolved: { program }, schedule }, position) => {
     const plans = prepared.steps.filter(({ loop }) => loop === position).map(({ plan }) => plan);
@@ -65,9 +73,9 @@ function suspectsOf(prepared: PreparedLaunch, loops: readonly Loop[]): readonly 
       plans.some(({ independence }) => independence.kind === 'unknown' && independence.isWorthTrying);
     if (!program.kernel || !mayCollide || prepared.trusted) return [];
     const operations = schedule.count * plans[0].cost;
-    return { position, kernel: program.kernel, operations, finding: undefined, scalars: [] };
+    return { position, kernel: program.kernel, operations, finding: undefined, scalars: [], changes: 0 };
   });
-  suspects.set(prepared, found);
+  suspects.set(key, found);
   return found;
 }
 
@@ -82,10 +90,13 @@ function runTrial(suspect: Suspect, { backend, planning }: PreparedLaunch, setti
   const brief = Math.min(LEAST_FUEL + operations / OPERATIONS_PER_NODE, FULL_FUEL);
   const facts = { target: backend.target, scalars: resolved.scalars, aliases: aliasesOf(operands, planning.runtime) };
   const sets = schedule.phases.map((phase) => iterationsOf(schedule, phase));
-  suspect.finding = tryIterations(kernel, facts, sets, passed < THOROUGH_TRIALS ? FULL_FUEL : brief);
+  suspect.finding = tryIterations(kernel, facts, sets, Math.max(FULL_FUEL / SHORTENING ** passed, brief));
   suspect.scalars = resolved.scalars.slice();
   const { collision } = suspect.finding;
-  if (collision?.isCertain) return;
+  if (collision?.isCertain) {
+    suspect.changes = 0;
+    return;
+  }
   passes.set(kernel, passed + 1);
   if (!collision) return;
   planning.runtime.events.warnOnce(
