@@ -11,7 +11,7 @@ import {
   reduceHeader,
   refuseShortForm,
 } from '../execution/call/loop.ts';
-import { type PolicyFields, type PolicyName, type Settings, settingsOf, targetOf } from '../execution/call/policy.ts';
+import { type PolicyFields, type PolicyName, purposeOf, type Settings, settingsOf } from '../execution/call/policy.ts';
 import {
   type Contribution,
   isOneReduction,
@@ -173,7 +173,9 @@ export function launch(policy: Policy, shape: unknown, args: unknown, body?: unk
  */
 export function fuse(policy: Policy, record: (group: FusedGroup) => void): Fused {
   const settings = settingsOf(policy);
-  return recordLoops(record, targetOf(settings), (loops) => launcherFor(settings, loops).submit(settings, loops, true));
+  return recordLoops(record, purposeOf(settings), (loops) =>
+    launcherFor(settings, loops).submit(settings, loops, true),
+  );
 }
 
 /** Says what `forall` would do with a body that captures. It needs `memferry/plugin` or `memferry/register`. */
@@ -235,8 +237,8 @@ export async function explain(policy: Policy, range: unknown, args: unknown, ...
   const isTeams = isTeamShape(range);
   const shape =
     rest.length > 1 ? reduceHeader(range, rest[0], args) : isTeams ? launchHeader(range, args) : forallHeader(range);
-  const given = loopOf(shape, args, rest.at(-1), targetOf(settings));
-  const loop = rest.length > 1 || isTeams ? given : (asSum(given, args as object, targetOf(settings)) ?? given);
+  const given = loopOf(shape, args, rest.at(-1), purposeOf(settings));
+  const loop = rest.length > 1 || isTeams ? given : (asSum(given, purposeOf(settings)) ?? given);
   return explainLoop(launcherFor(settings, [loop]), settings, loop);
 }
 
@@ -257,7 +259,7 @@ function launcherFor(settings: Settings, loops: readonly Loop[]): Launcher {
 }
 
 function start(settings: Settings, shape: LoopHeader, args: unknown, body: unknown): Promise<unknown> {
-  const loops = [loopOf(shape, args, body, targetOf(settings))];
+  const loops = [loopOf(shape, args, body, purposeOf(settings))];
   const results = launcherFor(settings, loops).submit(settings, loops);
   if (!Array.isArray(results)) return (results as Promise<unknown[]>).then(first);
   return results[0] === undefined ? FINISHED : Promise.resolve(results[0]);

@@ -9,9 +9,9 @@ import type { Runtime } from '../../strategies/runtime/runtime.ts';
 import { fitToGpu } from '../auto/gpu-fit.ts';
 import type { Team } from '../body/team.ts';
 import { forallHeader, type Loop, type LoopHeader, launchHeader, loopOf, reduceHeader } from '../call/loop.ts';
-import { numericsOf, type Settings, targetOf } from '../call/policy.ts';
+import { numericsOf, purposeOf, type Settings } from '../call/policy.ts';
 import type { TeamShape } from '../call/team-shape.ts';
-import type { Target } from '../compiler/program.ts';
+import type { Purpose } from '../compiler/program.ts';
 import { Launcher } from '../launch/launcher.ts';
 import type { Results } from '../launch/monitor.ts';
 import { type AnyArray, bytesOf, checkFitsGpu, type Given } from './arrays.ts';
@@ -23,13 +23,13 @@ const LEAST_FOR_GPU = 2 ** 16;
 export class Batch {
   readonly loops: Loop[] = [];
   readonly #runtime: Runtime;
-  readonly #target: Target;
+  readonly #purpose: Purpose;
   readonly #temporaries: ManagedArray[] = [];
   /** The last launch's, which the next often shares. */
   #teams: { readonly shape: TeamShape; readonly header: LoopHeader } | undefined;
 
-  constructor(runtime: Runtime, target: Target) {
-    this.#target = target;
+  constructor(runtime: Runtime, purpose: Purpose) {
+    this.#purpose = purpose;
     this.#runtime = runtime;
   }
 
@@ -42,18 +42,18 @@ export class Batch {
 
   /** Adds a `forall`. `fills` is an array that it stores every element of, whose old values then need not move. */
   forall(count: number, args: object, body: (index: number, args: never) => void, fills?: AnyArray): void {
-    this.loops.push(loopOf(forallHeader(count), args, body, this.#target, fills && operandOf(fills)));
+    this.loops.push(loopOf(forallHeader(count), args, body, this.#purpose, fills && operandOf(fills)));
   }
 
   /** Adds a `launch`, with `fills` as for `forall`. */
   launch(shape: TeamShape, args: object, body: (team: Team, args: never) => void, fills?: AnyArray): void {
     if (this.#teams?.shape !== shape) this.#teams = { shape, header: launchHeader(shape, args) };
-    this.loops.push(loopOf(this.#teams.header, args, body, this.#target, fills && operandOf(fills)));
+    this.loops.push(loopOf(this.#teams.header, args, body, this.#purpose, fills && operandOf(fills)));
   }
 
   /** Adds a loop of one iteration, whose result is what `body` returns. */
   result(args: object, body: (index: number, args: never) => number): void {
-    this.loops.push(loopOf(reduceHeader(1, 'max', args), args, body, this.#target));
+    this.loops.push(loopOf(reduceHeader(1, 'max', args), args, body, this.#purpose));
   }
 
   /** Frees the temporaries, after any work that has been called on them. */
@@ -86,7 +86,7 @@ export function runForms(runtime: Runtime, policy: Settings, forms: Forms): Resu
     // The CPU's form keeps its running totals in 64 bits, which also keeps `auto` from trying it on the GPU.
     if (form === 'cpu') settings.numerics = numericsOf('f64', false);
     else settings.backend = launcher.backends.gpu.name;
-    const batch = new Batch(runtime, targetOf(settings));
+    const batch = new Batch(runtime, purposeOf(settings, form === 'gpu'));
     try {
       // An empty launch still reports a back end that is missing, and a manager that is disposed.
       if (forms.arrays[0]?.length === 0) batch.forall(0, {}, () => {});

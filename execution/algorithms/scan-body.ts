@@ -5,7 +5,7 @@ import { describeValue } from '../../resources/format.ts';
 import type { Runtime } from '../../strategies/runtime/runtime.ts';
 import { wholeNumber } from '../call/check.ts';
 import { checkCall, forallHeader, type Loop, loopOf, reduceHeader } from '../call/loop.ts';
-import { type Settings, targetOf } from '../call/policy.ts';
+import { numericsOf, purposeOf, type Settings } from '../call/policy.ts';
 import { forallSignature } from '../call/reductions.ts';
 import type { AnyFunction } from '../compiler/program.ts';
 import { Launcher } from '../launch/launcher.ts';
@@ -71,9 +71,10 @@ export function bodyScanOf(count: unknown, args: unknown, op: unknown, value: un
   checkCall(args, value);
   operatorOf(op, Float64Array, Float64Array);
   const { schedule } = forallHeader(count);
+  const purpose = purposeOf({ backend: 'seq', numerics: numericsOf(undefined, false) });
   const loops = [
-    loopOf(reduceHeader(count, 'sum', args), args, value, 'script'),
-    loopOf({ schedule, signature: forallSignature(2) }, args, store, 'script'),
+    loopOf(reduceHeader(count, 'sum', args), args, value, purpose),
+    loopOf({ schedule, signature: forallSignature(2) }, args, store, purpose),
   ];
   return { count: count as number, args: args as object, op, value, store: store as AnyFunction, loops };
 }
@@ -110,7 +111,7 @@ function typeOnGpu(runtime: Runtime, settings: Settings, scan: BodyScan): TypedA
   const { cache, backends } = runtime.part(Launcher);
   const header = reduceHeader(Math.max(scan.count, 1), { one: 'sum', all: 'sum' }, scan.args);
   const [step] = cache.prepare(backends.gpu, settings, [
-    loopOf(header, argumentsOf(scan, undefined), probe, targetOf(settings)),
+    loopOf(header, argumentsOf(scan, undefined), probe, purposeOf(settings, true)),
   ]).steps;
   const [one, all] = step?.plan.variant?.kernel.reductions.map(({ values }) => values[0].type) ?? [];
   if (one === 'f32') return Float32Array;

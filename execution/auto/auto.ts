@@ -3,9 +3,10 @@
 import { Region } from '../../managed/coherence/region.ts';
 import type { Target } from '../../managed/residency/needs.ts';
 import { formatBytes } from '../../resources/format.ts';
+import { canGenerateCode } from '../../resources/realm.ts';
 import type { Backend } from '../backends/backend.ts';
 import { threadCount } from '../backends/threads/availability.ts';
-import type { Loop } from '../call/loop.ts';
+import { type Loop, withScript } from '../call/loop.ts';
 import type { Settings } from '../call/policy.ts';
 import type { Program } from '../compiler/program.ts';
 import type { Launcher } from '../launch/launcher.ts';
@@ -18,6 +19,8 @@ import { type Model, modelOf } from './model.ts';
 /** A launch, prepared for the back end that will run it. The rest is set where `auto` has weighed its rivals. */
 export interface Choice {
   readonly prepared: PreparedLaunch;
+  /** The loops that it was prepared for. */
+  readonly loops: readonly Loop[];
   readonly observe: Observer | undefined;
   /** Why, in sentences. */
   readonly reason: (() => string) | undefined;
@@ -72,14 +75,17 @@ export class Auto {
     const history = this.#historyOf(base, loops);
     const held = willRun ? history.stillHeld() : undefined;
     if (held !== undefined && (!held.concurrent || mayOverlap(base, settings, loops))) {
-      const prepared = held === base.backend ? base : cache.prepare(held, settings, loops);
-      if (held.unavailable?.(prepared) === undefined) return { prepared, observe: undefined, reason: undefined };
+      const isReady = held === base.backend && base.scripts === undefined;
+      const choice = isReady
+        ? { prepared: base, loops, observe: undefined, reason: undefined }
+        : this.#launcher.prepare(held, settings, loops);
+      if (held.unavailable?.(choice.prepared) === undefined) return choice;
     }
     return this.#weigh({ settings, loops, base, excluded: [] }, history, willRun, failed);
   }
 
   #weigh(call: Call, history: History, willRun: boolean, failed: Backend | undefined): Choice {
-    const { cache, runtime, backends } = this.#launcher;
+    const { runtime, backends } = this.#launcher;
     const { settings, loops, base, excluded } = call;
     const eligible = this.#eligible(call).filter((backend) => backend !== failed);
     const iterations = Math.max(1, base.iterations);
@@ -120,7 +126,8 @@ export class Auto {
       history.record(backend, milliseconds, running / iterations, looksCold ? PATIENCE * warmUp : warmUp);
     };
     const reason = (): string => reasonOf(options, base.iterations, excluded);
-    return { prepared: cache.prepare(backend, settings, loops), observe, reason };
+    const choice = this.#launcher.prepare(backend, settings, loops);
+    return { prepared: choice.prepared, loops: choice.loops, observe, reason };
   }
 
   #historyOf({ steps, iterations }: PreparedLaunch, loops: readonly Loop[]): History {
@@ -150,11 +157,12 @@ export class Auto {
       else excluded.push(`Not ${backend.name}: ${obstacle}.`);
     };
     const { simd, threads, checkedSeq, gpu } = backends;
-    if (base.steps.some(({ plan }) => plan.variant !== undefined)) {
-      consider(simd, simd.unavailable(base) && 'WebAssembly cannot run here');
-    }
-    const needsChecks = eligible.length > 0 && loops.some(({ resolved }) => resolved.program.understates);
-    const scriptObstacle = needsChecks ? 'only compiled code checks the ends of local arrays' : undefined;
+    const isCompiled = base.steps.some(({ plan }) => plan.variant !== undefined);
+    if (isCompiled) consider(simd, simd.unavailable(base) && 'WebAssembly cannot run here');
+    const scriptObstacle =
+      eligible.length > 0 && !this.#isCheckedAsScript(base, loops)
+        ? 'only compiled code can check all its indices'
+        : undefined;
     if (!mayOverlap(base, settings, loops)) {
       const independence = base.independence(loops);
       const how = independence.kind === 'collides' ? 'collide' : 'are not proved independent';
@@ -163,14 +171,24 @@ export class Auto {
       return eligible;
     }
     const isAlone = threadCount(runtime, settings) < 2;
-    consider(
-      threads,
-      threads.unavailable(base) ? 'workers cannot run here' : isAlone ? 'there is only one' : undefined,
-    );
+    const threadsObstacle = threads.unavailable(base)
+      ? 'workers cannot run here'
+      : isAlone
+        ? 'there is only one'
+        : undefined;
+    if (isCompiled) consider(threads, threadsObstacle);
     consider(checkedSeq, scriptObstacle);
     const onGpu = fitToGpu(this.#launcher, settings, loops);
     consider(gpu, typeof onGpu === 'string' ? onGpu : undefined);
     return eligible;
+  }
+
+  #isCheckedAsScript(base: PreparedLaunch, loops: readonly Loop[]): boolean {
+    if (base.trusted || base.steps.every(({ plan }) => plan.inBounds)) return true;
+    return (
+      canGenerateCode() &&
+      loops.every((loop) => loop.resolved.program.reach ?? withScript(loop).script?.program.reach?.checksAll)
+    );
   }
 
   /** For each back end. Every plan of a loop has much the same footprints, and a list's indices move only once. */

@@ -27,7 +27,8 @@ export function fitToGpu(launcher: Launcher, settings: Settings, loops: readonly
   if (prepared === undefined || prepared.refusal !== undefined || types.has('f64')) {
     return 'it has no 64-bit numbers of its own';
   }
-  if (prepared.steps.some(({ plan }) => plan.mayOutgrow)) return 'a local array may outgrow the room that it has there';
+  if (prepared.steps.some(({ plan }) => plan.mayOutgrow))
+    return 'an index may be outside a plain array, which it cannot allow';
   if (types.has('f32') && precision !== 'f32') {
     return "it has no 64-bit floats, and the policy does not allow fewer bits with precision: 'f32'";
   }

@@ -22,6 +22,8 @@ export interface Step {
   readonly plan: Plan;
   /** For each of the loop's arrays, and then for the indices of a compiled list: its slot in the launch's `Hold`. */
   readonly slots: readonly number[];
+  /** As in its loop. */
+  readonly place: Loop['place'];
 }
 
 /** A launch as planned for one back end. It refers to no array, and serves every call that it fits. */
@@ -37,6 +39,8 @@ export interface Work {
 export interface Launch {
   readonly loops: readonly Loop[];
   readonly settings: Settings;
+  /** The caller's code has run since the call. */
+  readonly hasWaited: boolean;
   /** By step: where the back end leaves the reductions of each step that has any. */
   readonly reduced: (readonly Reduced<unknown>[])[];
 }

@@ -20,7 +20,7 @@ const ERROR_TYPES: Readonly<Record<string, new (message: string) => Error>> = {
   KernelError,
 };
 
-/** A store that compiled code has no room for, and JavaScript does. */
+/** An access outside a plain array, at which compiled code stops and JavaScript goes on. */
 export interface Outgrowth {
   readonly program: Program;
   readonly site: BoundSite;
@@ -28,7 +28,7 @@ export interface Outgrowth {
 
 const outgrowths = /* @__PURE__ */ new WeakMap<object, Outgrowth>();
 
-/** The store behind an error of `errorOf`, if JavaScript would have allowed it. */
+/** The access behind an error of `errorOf`, if JavaScript would have allowed it. */
 export function outgrowthOf(error: unknown): Outgrowth | undefined {
   return outgrowths.get(error as object);
 }

@@ -30,6 +30,18 @@ export interface Atomic {
   compareExchange(array: AtomicIntegers, index: number, expected: number, replacement: number): number;
 }
 
+/** An atomic update outside its array. Where bounds are checked, the launch reports it as a `BoundsError`. */
+export class AtomicIndexError extends RangeError {
+  readonly array: AtomicNumbers;
+  readonly index: number;
+
+  constructor(array: AtomicNumbers, index: number) {
+    super(`An atomic update asked for index ${index} of an array of ${array.length} elements.`);
+    this.array = array;
+    this.index = index;
+  }
+}
+
 /** One element of an array's type, and the same bytes as an integer that `Atomics` accepts. */
 interface Cell {
   readonly value: AtomicNumbers;
@@ -67,9 +79,9 @@ function isFloat(array: AtomicNumbers): boolean {
   return type === 'Float32Array' || type === 'Float64Array';
 }
 
-/** Only a real view on shared memory can be seen by another thread. Debug mode's checked arrays are not views. */
+/** Only an array in shared memory can be seen by another thread. */
 function isShared(array: AtomicNumbers): boolean {
-  return !isAlone && ArrayBuffer.isView(array) && isSharedArrayBuffer(array.buffer);
+  return !isAlone && isSharedArrayBuffer(array.buffer);
 }
 
 function updateSharedFloat(array: AtomicNumbers, index: number, operand: number, combine: Combine): number {
@@ -96,7 +108,7 @@ type Combine = (old: number, operand: number) => number;
 function update(array: AtomicNumbers, index: number, value: number, combine: Combine): number {
   const old = array[index];
   if (old === undefined) {
-    throw new RangeError(`An atomic update asked for index ${index} of an array of ${array.length} elements.`);
+    throw new AtomicIndexError(array, index);
   }
   const operand = asElement(array, value);
   if (!isShared(array)) {

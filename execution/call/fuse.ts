@@ -3,7 +3,7 @@
 import { describeValue } from '../../resources/format.ts';
 import { isPromise } from '../../resources/realm.ts';
 import type { Body, IsNested, LaunchRange, ShortBody, ShortTeamBody, TeamBody } from '../body/types.ts';
-import type { Target } from '../compiler/program.ts';
+import type { Purpose } from '../compiler/program.ts';
 import type { Results } from '../launch/monitor.ts';
 import {
   checkCall,
@@ -87,7 +87,7 @@ interface Recorded {
 }
 
 /** Calls `record` once, and gives what it recorded. */
-export function recordLoops(record: (group: FusedGroup) => void, target: Target, submit: Submit): Fused {
+export function recordLoops(record: (group: FusedGroup) => void, purpose: Purpose, submit: Submit): Fused {
   if (typeof record !== 'function') {
     throw new TypeError(`fuse takes a policy and a function that records loops, but got ${describeValue(record)}.`);
   }
@@ -133,22 +133,47 @@ export function recordLoops(record: (group: FusedGroup) => void, target: Target,
     async run(overrides) {
       if (overrides !== undefined) checkOverrides(overrides, recorded);
       if (recorded.length === 0) return;
-      const running = submit(loopsOf(recorded, overrides, target));
+      const running = submit(loopsOf(recorded, overrides, purpose));
       results = Array.isArray(running) ? running : await running;
     },
   };
 }
 
 /** Neighbours that differ only in their ranges, as the faces of a halo do, share one reading of their arguments. */
-function loopsOf(recorded: readonly Recorded[], overrides: Parameters<Fused['run']>[0], target: Target): Loop[] {
+function loopsOf(recorded: readonly Recorded[], overrides: Parameters<Fused['run']>[0], purpose: Purpose): Loop[] {
   const loops: Loop[] = [];
+  let mayBeStale = false;
   for (let at = 0; at < recorded.length; at++) {
     const { shape, args, body } = recorded[at];
     const last = at > 0 && recorded[at - 1].args === args ? loops[at - 1] : undefined;
     if (last !== undefined && last.body === body && last.signature === shape.signature) {
-      const { signature, resolved, operands, overwrites } = last;
-      loops.push({ schedule: shape.schedule, signature, body: last.body, resolved, operands, overwrites });
-    } else loops.push(loopOf(shape, overrides === undefined ? args : overridden(args, overrides), body, target));
+      const { signature, resolved, script, obstacle, isDeferred, place, operands, overwrites } = last;
+      const { schedule } = shape;
+      loops.push({
+        schedule,
+        signature,
+        body: last.body,
+        args: last.args,
+        resolved,
+        script,
+        obstacle,
+        isDeferred,
+        place,
+        operands,
+        overwrites,
+      });
+      continue;
+    }
+    const loop = loopOf(
+      shape,
+      overrides === undefined ? args : overridden(args, overrides),
+      body,
+      purpose,
+      undefined,
+      mayBeStale,
+    );
+    mayBeStale ||= loop.resolved.program.reach?.unknown !== undefined;
+    loops.push(loop);
   }
   return loops;
 }

@@ -3,10 +3,13 @@
 import type { Operand } from '../../managed/arrays/operand.ts';
 import { KernelError } from '../../resources/errors.ts';
 import { describeValue } from '../../resources/format.ts';
-import { type Resolved, resolve } from '../compiler/frontend/resolve.ts';
-import type { AnyFunction, Signature, Target } from '../compiler/program.ts';
+import { isError } from '../../resources/realm.ts';
+import type { Reach } from '../compiler/frontend/arguments/reach.ts';
+import { type Resolved, resolve, resolveScript } from '../compiler/frontend/resolve.ts';
+import type { AnyFunction, Purpose, Signature, Unsupported } from '../compiler/program.ts';
 import { scheduleOf } from '../ranges/iterations.ts';
 import { type Schedule, scheduleOfBox } from '../ranges/schedule.ts';
+import { areChangesPending } from './call-values.ts';
 import { forallSignature, reduceSignature } from './reductions.ts';
 import { isTeamShape, teamsOf } from './team-shape.ts';
 
@@ -19,7 +22,17 @@ export interface LoopHeader {
 /** A launch's body, range and arguments, ready to plan for any back end. */
 export interface Loop extends LoopHeader {
   readonly body: AnyFunction;
+  readonly args: object;
+  /** Its kernel's reading of the arguments, or else that for running as JavaScript, whose program has a `reach`. */
   readonly resolved: Resolved;
+  /** The latter, for a loop with a kernel that will or may run as JavaScript. */
+  readonly script: Resolved | undefined;
+  /** For a loop with no kernel: why it cannot have one. */
+  readonly obstacle: Unsupported | undefined;
+  /** It could have one, if its arguments were read again in full. */
+  readonly isDeferred: boolean;
+  /** For a loop with no kernel: whether the workers run it, or the calling thread, whole or in the workers' blocks. */
+  readonly place: 'caller' | 'blocks' | 'workers';
   /** By slot. */
   readonly operands: readonly Operand[];
   /** One of the operands, where the caller knows what the planner cannot prove: that the loop stores all of it. */
@@ -76,15 +89,112 @@ export function checkCall(args: unknown, body: unknown): asserts body is AnyFunc
   }
 }
 
-/** Reads the arguments now, so that later changes to them cannot reach the launch. */
-export function loopOf(
+function loopWith(
   { schedule, signature }: LoopHeader,
-  args: unknown,
-  body: unknown,
-  target?: Target,
+  body: AnyFunction,
+  args: object,
+  resolved: Resolved,
   overwrites?: Operand,
 ): Loop {
+  const operands = resolved.arrays;
+  return {
+    schedule,
+    signature,
+    body,
+    args,
+    resolved,
+    script: undefined,
+    obstacle: undefined,
+    isDeferred: false,
+    place: 'caller',
+    operands,
+    overwrites,
+  };
+}
+
+/** What the loop touches as JavaScript. */
+function scriptOf({ body, signature, args, script }: Loop): Resolved {
+  if (script !== undefined) return script;
+  const brief = resolveScript(body, signature, args);
+  const { isPartial, copiesAll, unportable } = brief.program.reach as Reach;
+  // Such helpers get the managed arrays that they capture only by being rebuilt with all their arguments.
+  const mustRebuild =
+    isPartial && !copiesAll && !unportable && brief.guards.some(({ captured, slot }) => captured && slot >= 0);
+  return mustRebuild ? resolveScript(body, signature, args, true) : brief;
+}
+
+/** The loop with its `script`. */
+export function withScript(loop: Loop): Loop {
+  const { schedule, signature, body, args, resolved, obstacle, isDeferred, place, operands, overwrites } = loop;
+  return {
+    schedule,
+    signature,
+    body,
+    args,
+    resolved,
+    script: scriptOf(loop),
+    obstacle,
+    isDeferred,
+    place,
+    operands,
+    overwrites,
+  };
+}
+
+/** The loop without its kernel. */
+export function asScript(
+  loop: Loop,
+  obstacle: Unsupported | undefined,
+  resolved = scriptOf(loop),
+  isDeferred = false,
+): Loop {
+  const { schedule, signature, body, args, overwrites } = loop;
+  const operands = resolved.arrays;
+  return {
+    schedule,
+    signature,
+    body,
+    args,
+    resolved,
+    script: undefined,
+    obstacle,
+    isDeferred,
+    place: 'caller',
+    operands,
+    overwrites,
+  };
+}
+
+/**
+ * Reads the arguments now. With `mayBeStale`, or behind a launch that may change objects, what they lack may yet come,
+ * so that is left for a second reading to refuse.
+ */
+export function loopOf(
+  header: LoopHeader,
+  args: unknown,
+  body: unknown,
+  purpose?: Purpose,
+  overwrites?: Operand,
+  mayBeStale = false,
+): Loop {
   checkCall(args, body);
-  const resolved = resolve(body, signature, args, target);
-  return { schedule, signature, body, resolved, operands: resolved.arrays, overwrites };
+  const { signature } = header;
+  let resolved: Resolved;
+  try {
+    resolved = resolve(body, signature, args, purpose);
+  } catch (error) {
+    if (!isError(error, 'TypeError') || !(mayBeStale || areChangesPending())) throw error;
+    const script = resolveScript(body, signature, args);
+    if (script.program.reach?.missing) throw error;
+    return { ...loopWith(header, body, args as object, script, overwrites), isDeferred: true };
+  }
+  const loop = loopWith(header, body, args as object, resolved, overwrites);
+  const { kernel, unsupported } = resolved.program;
+  if (kernel !== undefined && !resolved.isUnpacked) return loop;
+  const script = asScript(loop, unsupported, scriptOf(loop), kernel !== undefined);
+  const missing = kernel === undefined ? script.resolved.program.reach?.missing : undefined;
+  // A body that was too large to lower for `seq` may name it only in code that cannot run.
+  if (missing !== undefined && resolve(body, signature, args).program.kernel === undefined)
+    throw new TypeError(missing);
+  return script;
 }

@@ -4,7 +4,7 @@ import { describeValue } from '../../resources/format.ts';
 import type { RunOptions } from '../backends/backend.ts';
 import { wasmObstacle } from '../backends/cpu/code.ts';
 import type { Numerics } from '../compiler/plan.ts';
-import type { Target } from '../compiler/program.ts';
+import type { Purpose, Target } from '../compiler/program.ts';
 import { checkFields, oneOf, wholeNumber } from './check.ts';
 
 /** A back end that runs kernels. */
@@ -67,19 +67,27 @@ const NUMERICS = /* @__PURE__ */ [...PRECISIONS, undefined].map((precision) =>
 );
 const NAMED = /* @__PURE__ */ new Map<unknown, Settings>();
 
-/** What each policy wants of the front end, given the precision that it names. */
-const TARGETS: Readonly<Record<PolicyName, (precision: Numerics['precision']) => Target>> = {
-  seq: () => 'script',
-  simd: (precision) => precision ?? 'f64',
-  threads: (precision) => precision ?? 'f64',
-  gpu: (precision) => precision ?? 'f32',
+const purposes = (packs: Purpose['packs']): Record<Target, Purpose> => ({
+  script: { target: 'script', packs },
+  f32: { target: 'f32', packs },
+  f64: { target: 'f64', packs },
+});
+const [BRIEF, COMPILED, EXACT] = /* @__PURE__ */ (['never', 'compiled', 'always'] as const).map(purposes);
+
+/** What each policy wants of the front end, given the precision that it names. `auto` packs later, if at all. */
+const PURPOSES: Readonly<Record<PolicyName, (precision: Numerics['precision']) => Purpose>> = {
+  seq: () => BRIEF.script,
+  simd: (precision) => COMPILED[precision ?? 'f64'],
+  threads: (precision) => COMPILED[precision ?? 'f64'],
+  gpu: (precision) => EXACT[precision ?? 'f32'],
   // With no WebAssembly, what does not go to the GPU runs as JavaScript.
-  auto: (precision) => (precision === 'f32' ? precision : wasmObstacle() ? 'script' : 'f64'),
+  auto: (precision) => BRIEF[precision === 'f32' ? precision : wasmObstacle() ? 'script' : 'f64'],
 };
 
-/** What a launch's program is wanted for. */
-export function targetOf({ backend, numerics }: Settings): Target {
-  return TARGETS[backend](numerics.precision);
+/** What a launch's program is wanted for. With `packs`, it is to be ready to run compiled. */
+export function purposeOf({ backend, numerics }: Pick<Settings, 'backend' | 'numerics'>, packs = false): Purpose {
+  const purpose = PURPOSES[backend](numerics.precision);
+  return packs && purpose.packs === 'never' ? COMPILED[purpose.target] : purpose;
 }
 
 /** Checks a policy, given as a name or as data. */

@@ -120,11 +120,9 @@ export interface BoundSite {
   readonly originSlot?: number;
   /** The access as the user wrote it. */
   readonly text: string;
-  /** Set for an element of an argument array or view, where the analysis knows what JavaScript does outside it. */
-  readonly ofArgument?: true;
   /** Set for a plain read, which `?? 0` would make safe. */
   readonly optional?: true;
-  /** Set for a store that JavaScript would allow, by making a plain array longer than the kernel has room for. */
+  /** Set for an access that JavaScript allows: outside a plain array, or past the room that the kernel has for one. */
   readonly outgrows?: true;
   /** Set where the index has come through a subarray, so that it is not the one in `text`. */
   readonly sliced?: true;

@@ -124,12 +124,7 @@ export interface Plan {
   readonly reordered: BoxDomain | undefined;
   /** Every index is proved inside its array. */
   readonly inBounds: boolean;
-  /**
-   * An index may be outside a local array, a list or a subarray. The kernel fails there, but JavaScript goes on, along
-   * paths that the analysis has not followed.
-   */
-  readonly mayStray: boolean;
-  /** Compiled code may stop at a store that JavaScript would allow: see `BoundSite.outgrows`. */
+  /** Compiled code may stop at an access that JavaScript would allow: see `BoundSite.outgrows`. */
   readonly mayOutgrow: boolean;
   /** An access that is certain to fail, so that the launch can be refused before it changes anything. */
   readonly certainFault: Fault | undefined;

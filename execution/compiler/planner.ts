@@ -92,7 +92,6 @@ class Planner {
       cost: analysis.cost,
       costIsBounded: analysis.costIsBounded,
       inBounds: analysis.inBounds,
-      mayStray: analysis.mayStray,
       mayOutgrow: compiled && analysis.mayOutgrow,
       certainFault: analysis.certainFault,
     };

@@ -2,6 +2,7 @@
 
 import type { Addressing } from '../../managed/elements/layout.ts';
 import type { Template } from './fields.ts';
+import type { Reach } from './frontend/arguments/reach.ts';
 import type { BinsCombiner, Combiner, Kernel } from './ir.ts';
 
 // biome-ignore lint/suspicious/noExplicitAny: a body or a combiner takes whatever its launch passes
@@ -51,6 +52,13 @@ export interface Signature {
  */
 export type Target = 'script' | 'f32' | 'f64';
 
+/** How a policy wants a call's arguments read. */
+export interface Purpose {
+  readonly target: Target;
+  /** Whether plain arrays are packed at the call. For `compiled`, a body that did not compile is not tried on new ones. */
+  readonly packs: 'always' | 'compiled' | 'never';
+}
+
 /** An array that the body may use. */
 export interface ArrayUse {
   /** The user's path to it, such as `mesh.x`. */
@@ -70,14 +78,13 @@ export interface Unsupported {
   readonly advice?: string;
 }
 
-/** Exactly one of `kernel` and `unsupported` is set. */
+/** Exactly one of `kernel`, `unsupported` and `reach` is set. The last is for running the body as JavaScript. */
 export interface Program {
   readonly kernel: Kernel | undefined;
   readonly unsupported: Unsupported | undefined;
+  readonly reach: Reach | undefined;
   /** By slot. The same slots as the argument arrays of `kernel`. */
   readonly arrays: readonly ArrayUse[];
-  /** Past the end of an array, where the kernel fails, the user's function may go on to arguments that were not read. */
-  readonly understates: boolean;
   /** The body's source. */
   readonly source: string;
 }

@@ -27,6 +27,9 @@ interface LoopKey {
   readonly shapedBy: readonly Shaping[];
   readonly shaping: readonly number[];
   readonly overwrites: number;
+  readonly obstacle: Loop['obstacle'];
+  readonly place: Loop['place'];
+  readonly isDeferred: boolean;
 }
 
 interface Entry {
@@ -63,9 +66,9 @@ export class LaunchCache {
   outgrow({ program, site }: Outgrowth): void {
     if (this.#outgrown.has(program)) return;
     this.#outgrown.set(program, {
-      reason: `\`${site.text}\` has stored outside the room that compiled code has for \`${site.array}\``,
+      reason: `\`${site.text}\` has gone outside the room that compiled code has for \`${site.array}\``,
       excerpt: '',
-      advice: 'Make the array with the length that it needs, or pass a typed array with a part for each iteration.',
+      advice: 'Guard the access, or make the array with the length that it needs.',
     });
     this.#clear();
   }
@@ -109,7 +112,9 @@ function keysOf({ steps }: PreparedLaunch, loops: readonly Loop[]): LoopKey[] {
     const { program, lengths, scalars } = loop.resolved;
     const shapedBy = byLoop[position] ?? [];
     const shaping = shapedBy.map((one) => plannedValue(scalars[one.slot], one));
-    return { program, domains: loop.schedule.domains, lengths, shapedBy, shaping, overwrites: overwrittenSlot(loop) };
+    const { schedule, obstacle, place, isDeferred } = loop;
+    const overwrites = overwrittenSlot(loop);
+    return { program, domains: schedule.domains, lengths, shapedBy, shaping, overwrites, obstacle, place, isDeferred };
   });
 }
 
@@ -122,6 +127,7 @@ function allFit(keys: readonly LoopKey[], loops: readonly Loop[]): boolean {
 function fits(key: LoopKey, loop: Loop): boolean {
   const { program, lengths, scalars } = loop.resolved;
   if (program !== key.program || !sameDomains(key.domains, loop.schedule.domains)) return false;
+  if (loop.obstacle !== key.obstacle || loop.place !== key.place || loop.isDeferred !== key.isDeferred) return false;
   const { shapedBy, shaping } = key;
   for (let k = 0; k < shapedBy.length; k++)
     if (!Object.is(plannedValue(scalars[shapedBy[k].slot], shapedBy[k]), shaping[k])) return false;

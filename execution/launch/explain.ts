@@ -4,9 +4,10 @@ import { KernelError } from '../../resources/errors.ts';
 import { type Loop, loopOf } from '../call/loop.ts';
 import type { BackendName, Settings } from '../call/policy.ts';
 import { reduceSignature } from '../call/reductions.ts';
-import type { Target } from '../compiler/program.ts';
+import type { Purpose } from '../compiler/program.ts';
 import { scheduleOfBox } from '../ranges/schedule.ts';
-import { certainFaultOf, type Launcher } from './launcher.ts';
+import type { Launcher } from './launcher.ts';
+import { certainFaultOf } from './prepared.ts';
 
 /** What a launch would do. */
 export interface Explanation {
@@ -36,8 +37,12 @@ const SAMPLE_COUNT = 16;
 /** Throws the `KernelError` that the launch would. It needs no device and no workers. */
 export async function explainLoop(launcher: Launcher, settings: Settings, given: Loop): Promise<Explanation> {
   const isEmpty = given.schedule.count === 0;
-  const loop = isEmpty ? withSampleRange(given) : given;
-  const { prepared, reason: whyChosen } = launcher.choose(settings, [loop], false);
+  const {
+    prepared,
+    loops,
+    reason: whyChosen,
+  } = launcher.choose(settings, [isEmpty ? withSampleRange(given) : given], false);
+  const [loop] = loops;
   const { backend, steps, obstacles } = prepared;
   const { program } = loop.resolved;
   const variants = [...new Set(steps.flatMap(({ plan }) => plan.variant ?? []))];
@@ -74,11 +79,11 @@ export async function explainLoop(launcher: Launcher, settings: Settings, given:
 }
 
 /** A `forall` body that stores nothing and returns a number does nothing. It can only be meant for a `reduce`. */
-export function asSum({ schedule, body, resolved }: Loop, args: object, target: Target): Loop | undefined {
+export function asSum({ schedule, body, args, resolved }: Loop, purpose: Purpose): Loop | undefined {
   if (resolved.program.arrays.some((use) => use.writes)) return undefined;
   try {
-    const sum = loopOf({ schedule, signature: reduceSignature(schedule.rank, 'sum') }, args, body, target);
-    return sum.resolved.program.kernel === undefined ? undefined : sum;
+    const sum = loopOf({ schedule, signature: reduceSignature(schedule.rank, 'sum') }, args, body, purpose);
+    return sum.resolved.program.kernel === undefined && !sum.isDeferred ? undefined : sum;
   } catch (error) {
     if (error instanceof KernelError) return undefined;
     throw error;

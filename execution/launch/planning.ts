@@ -2,7 +2,6 @@
 
 import { aliasesOf } from '../../managed/coherence/aliases.ts';
 import { wholeFootprint } from '../../managed/elements/footprint.ts';
-import { KernelError } from '../../resources/errors.ts';
 import type { Runtime } from '../../strategies/runtime/runtime.ts';
 import type { Backend } from '../backends/backend.ts';
 import type { Loop } from '../call/loop.ts';
@@ -14,10 +13,6 @@ import type { Schedule } from '../ranges/schedule.ts';
 
 /** The cost of an iteration that cannot be analysed. */
 const OPAQUE_COST = 20;
-
-const CANNOT_FOLLOW =
-  'The body has to run as JavaScript here, and an index into one of its lists or local arrays may be past the end, ' +
-  "after which it is not known which arguments it uses. Guard that index, or use the 'simd' policy.";
 
 /** What a plan depends on besides its loop. */
 export interface Planning {
@@ -32,20 +27,16 @@ export interface Planning {
 export function planOf(planning: Planning, loop: Loop, domain: Domain, compiles: boolean): Plan {
   const { runtime, backend, numerics } = planning;
   const { program, scalars, lengths } = loop.resolved;
-  const whole = () => program.arrays.map(({ reads, writes }, slot) => wholeFootprint(lengths[slot], reads, writes));
   if (program.kernel !== undefined && unsupportedOf(planning, program) === undefined) {
     const target = compiles ? backend.target : 'javascript';
     const aliases = aliasesOf(loop.operands, runtime);
     const { concurrent } = backend;
-    const plan = planLaunch(program.kernel, { target, numerics, concurrent, domain, scalars, lengths, aliases });
-    if (compiles || !plan.mayStray) return plan;
-    if (program.understates) throw new KernelError(CANNOT_FOLLOW);
-    return { ...plan, footprints: whole() };
+    return planLaunch(program.kernel, { target, numerics, concurrent, domain, scalars, lengths, aliases });
   }
   return {
     variant: undefined,
     reordered: undefined,
-    footprints: whole(),
+    footprints: program.arrays.map(({ reads, writes }, slot) => wholeFootprint(lengths[slot], reads, writes)),
     independence: { kind: 'unknown', reason: 'the body cannot be analysed' },
     shapedBy: [],
     cost: OPAQUE_COST,
@@ -53,20 +44,20 @@ export function planOf(planning: Planning, loop: Loop, domain: Domain, compiles:
     costIsBounded: false,
     certainFault: undefined,
     inBounds: false,
-    mayStray: false,
     mayOutgrow: false,
   };
 }
 
 /** A device cannot run JavaScript, and another call's data may well fit. */
 function unsupportedOf({ backend, outgrown }: Planning, program: Program): Unsupported | undefined {
-  return program.unsupported ?? (backend.onDevice ? undefined : outgrown.get(program));
+  return backend.onDevice ? undefined : outgrown.get(program);
 }
 
 /** Why a loop cannot run as compiled code, if it cannot. */
 export function obstacleOf(planning: Planning, loop: Loop): Unsupported | undefined {
   const { schedule, signature, resolved } = loop;
   const { target, concurrent } = planning.backend;
+  if (resolved.program.kernel === undefined) return loop.obstacle;
   const unsupported = unsupportedOf(planning, resolved.program);
   if (unsupported !== undefined) return unsupported;
   if (target === 'javascript' || !locates(loop) || schedule.ascending() === schedule) return undefined;

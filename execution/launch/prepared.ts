@@ -2,9 +2,10 @@
 
 import type { Footprint, Use } from '../../managed/elements/footprint.ts';
 import type { Backend, Executable, Step, Work } from '../backends/backend.ts';
+import { errorOf } from '../backends/faults.ts';
 import type { Loop } from '../call/loop.ts';
 import type { Settings } from '../call/policy.ts';
-import type { Independence, Plan } from '../compiler/plan.ts';
+import type { Fault, Independence, Plan } from '../compiler/plan.ts';
 import type { Unsupported } from '../compiler/program.ts';
 import { Aliasing } from './aliasing.ts';
 import { Claims } from './claims.ts';
@@ -27,10 +28,21 @@ export class PreparedLaunch implements Work {
   readonly steps: Step[] = [];
   readonly phases: readonly (readonly Step[])[];
   /** The first step with an access that is certain to fail. */
-  readonly doomed: Step | undefined;
+  readonly failing: Step | undefined;
   /** A run may have to start again as JavaScript, and if so, whether it may by then have changed its own input. */
   readonly mayOutgrow: boolean;
   readonly needsBackup: boolean;
+  /**
+   * By loop, where any needs its reading as JavaScript: `beside` its kernel, whose plans still hold, or `instead` of it.
+   * They hold only where every index is proved inside its array, as JavaScript goes on where a kernel stops.
+   */
+  readonly scripts: readonly ('beside' | 'instead' | undefined)[] | undefined;
+  /** Some loop may touch more than its arrays. */
+  readonly reachesAnything: boolean;
+  /** The loops run one by one, each as a launch of its own would. */
+  readonly runsApart: boolean;
+  /** Whether it may look at the caller's objects when it runs. */
+  readonly usesObjects: boolean;
   readonly sources: Claims['sources'];
   readonly footprints: readonly Footprint[];
   readonly uses: readonly Use[];
@@ -41,6 +53,7 @@ export class PreparedLaunch implements Work {
   /** Where its last call was counted, and under which label. */
   counted: { readonly label: string | undefined; readonly tally: Tally } | undefined;
   readonly #rearranges: boolean;
+  readonly #hasKernel: readonly boolean[];
   #executable: Executable | undefined;
   #independence: Independence | undefined;
 
@@ -51,6 +64,7 @@ export class PreparedLaunch implements Work {
     this.trusted = settings.trusted;
     this.aliasing = new Aliasing(given, runtime);
     this.obstacles = given.map((loop) => obstacleOf(planning, loop));
+    this.#hasKernel = given.map(({ resolved }) => resolved.program.kernel !== undefined);
     for (const [k, loop] of given.entries()) this.refusal ??= backend.refusal?.(loop, this.obstacles[k], settings);
     this.#rearranges = given.some(
       (loop, k) => this.#compiles(k) && compiledScheduleOf(backend, loop) !== loop.schedule,
@@ -62,15 +76,29 @@ export class PreparedLaunch implements Work {
       for (const domain of loop.schedule.domains) {
         const plan = planOf(planning, loop, domain, this.#compiles(position));
         const slots = claims.add(loop, position, this.aliasing.ids[position], domain, plan);
-        this.steps.push({ index: this.steps.length, loop: position, domain: plan.reordered ?? domain, plan, slots });
+        this.steps.push({
+          index: this.steps.length,
+          loop: position,
+          domain: plan.reordered ?? domain,
+          plan,
+          slots,
+          place: loop.place,
+        });
       }
       claims.endLoop();
     }
     const { steps } = this;
     this.phases = backend.concurrent ? phasesOf(steps, loops, this.aliasing) : steps.map((step) => [step]);
-    this.doomed = backend.verbatim ? undefined : steps.find(({ plan }) => plan.certainFault !== undefined);
+    this.failing = backend.verbatim ? undefined : steps.find(({ plan }) => plan.certainFault !== undefined);
     this.mayOutgrow = !backend.onDevice && steps.some(({ plan }) => plan.mayOutgrow);
     this.needsBackup = this.mayOutgrow && !isRepeatable(steps, loops, this.aliasing);
+    const scripts = loops.map((_, position) => this.#scriptFor(position));
+    this.scripts = scripts.some(Boolean) ? scripts : undefined;
+    this.reachesAnything = given.some(({ resolved }) => resolved.program.reach?.unknown !== undefined);
+    this.usesObjects = this.mayOutgrow || given.some((_, position) => !this.#compiles(position));
+    const isMixed = backend.target !== 'javascript' && this.usesObjects;
+    this.runsApart =
+      given.length > 1 && (isMixed || this.reachesAnything || given.some(({ isDeferred }) => isDeferred));
     this.sources = claims.sources;
     this.footprints = claims.footprints;
     this.uses = claims.uses;
@@ -107,8 +135,24 @@ export class PreparedLaunch implements Work {
   }
 
   #compiles(position: number): boolean {
-    return this.backend.target !== 'javascript' && this.obstacles[position] === undefined;
+    return this.backend.target !== 'javascript' && this.#hasKernel[position] && !this.obstacles[position];
   }
+
+  #scriptFor(position: number): 'beside' | 'instead' | undefined {
+    if (!this.#hasKernel[position] || this.backend.onDevice) return undefined;
+    if (this.#compiles(position)) return this.mayOutgrow ? 'beside' : undefined;
+    const isProved = this.steps.every(({ loop, plan }) => loop !== position || plan.inBounds);
+    return isProved && this.backend.target === 'javascript' ? 'beside' : 'instead';
+  }
+}
+
+/** The error for an access that is certain to fail, if the launch has one. */
+export function certainFaultOf(
+  { failing }: PreparedLaunch,
+  settings: Settings,
+  loops: readonly Loop[],
+): Error | undefined {
+  return failing && errorOf(failing.plan.certainFault as Fault, loops[failing.loop], failing.plan, settings);
 }
 
 function lesser(known: Independence, { independence }: Plan): Independence {

@@ -1,9 +1,9 @@
 // A plain local array may grow as it does in JavaScript: where compiled code has no room, the CPU starts again without it.
 
-import { BoundsError, explain, forall, fuse, reduce } from 'memferry';
+import { explain, forall, fuse, reduce } from 'memferry';
 import { describe, expect, test } from 'vitest';
 import { fn } from './compiler/frontend/harness.ts';
-import { floats, integers, useManager } from './support.ts';
+import { CPU_POLICIES, floats, integers, useManager } from './support.ts';
 
 const { on, wrap } = useManager();
 const N = 40;
@@ -69,15 +69,11 @@ test.each(['v.length > 2', 'v[3]'])(
   'a branch on %s that only growth can reach is never silently lost',
   async (grown) => {
     const body = fresh(`const v = [1, 1]; v[k[i]] = 2; y[i] = 1; if (${grown}) y[i] = s;`);
-    const args = { k: integers(N, (i) => i % 4), y: floats(N), s: 2 };
-    await forall(on('seq'), N, args, body);
-    expect(args.y).toEqual(expected(body, args.k));
-    for (const backend of ['simd', 'auto'] as const) {
-      await expect(forall(on(backend), N, args, body)).rejects.toMatchObject({ name: 'BoundsError' });
+    for (const backend of CPU_POLICIES) {
+      const args = { k: integers(N, (i) => i % 4), y: floats(N), s: 2 };
+      await forall(on(backend), N, args, body);
+      expect(args.y, backend).toEqual(expected(body, args.k));
     }
-    args.y.fill(0);
-    await forall(on('seq'), N, args, body);
-    expect(args.y).toEqual(expected(body, args.k));
   },
 );
 
@@ -108,24 +104,17 @@ test.each([
   expect(await y.read('shared')).toEqual(floats(N, (i) => (i < 2 ? i : -2)));
 });
 
-describe('where only lowering can tell which arguments a body uses', () => {
-  // Read as any JavaScript, this needs an argument that is missing.
-  const UNREACHED = 'if (false) y[i] = missing[i];';
-  const launch = (statements: string, count = N) => {
+describe('a branch that cannot run may name a missing argument', () => {
+  const launch = (statements: string) => {
     const args = { k: integers(N, (i) => i), y: floats(N), z: floats(N), s: -2 };
-    const body = fn(`(i, { k, y, z, s, missing }) => { ${UNREACHED} ${statements} }`);
-    return forall(on('seq'), count, args, body).then(() => args);
+    const body = fn(`(i, { k, y, z, s, missing }) => { if (false) y[i] = missing[i]; ${statements} }`);
+    return forall(on('seq'), N, args, body).then(() => args.z);
   };
 
-  test('seq stops at a read past the end', async () => {
-    const statements = 'const t = k[i + 2]; if (t === undefined) z[i] = s; else y[i] = t;';
-    expect((await launch(statements, N - 2)).y).toEqual(floats(N, (i) => (i < N - 2 ? i + 2 : i)));
-    await expect(launch(statements)).rejects.toThrow(BoundsError);
-  });
-
-  test('seq refuses a local array that may grow', async () => {
-    const statements = 'const v = [1, 2]; v[i] = 3; if (v.length > 2) z[i] = s; y[i] = v[0];';
-    expect([...(await launch(statements, 2)).y.subarray(0, 3)]).toEqual([3, 1, 2]);
-    await expect(launch(statements)).rejects.toThrow(/past the end.*Guard that index/);
+  test.each([
+    ['const t = k[i + 2]; if (t === undefined) z[i] = s;', (i) => i >= N - 2],
+    ['const v = [1, 2]; v[i] = 3; if (v.length > 2) z[i] = s;', (i) => i >= 2],
+  ])('and seq still gives the answer of %s', async (statements, isSet) => {
+    expect(await launch(statements)).toEqual(floats(N, (i) => (isSet(i) ? -2 : i)));
   });
 });

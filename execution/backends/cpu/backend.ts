@@ -1,21 +1,13 @@
 // What `simd` and `threads` share: everything about compiled code but who runs its blocks.
 
 import { nativeTierOf } from '#platform/execution/backends/native/kernels';
-import type { Hold } from '../../../managed/residency/hold.ts';
 import type { Target } from '../../../managed/residency/needs.ts';
 import type { Runtime } from '../../../strategies/runtime/runtime.ts';
 import type { Loop } from '../../call/loop.ts';
 import type { BackendName } from '../../call/policy.ts';
 import type { Variant } from '../../compiler/plan.ts';
-import {
-  type Backend,
-  type Description,
-  type Executable,
-  isCompiled,
-  type Launch,
-  type Step,
-  type Work,
-} from '../backend.ts';
+import { type Backend, type Description, type Executable, isCompiled, type Launch, type Work } from '../backend.ts';
+import { scriptSteps } from '../javascript/backend.ts';
 import type { NativeTier } from '../native/tier.ts';
 import { CallingThread } from './calling-thread.ts';
 import { describeCode, wasmObstacle } from './code.ts';
@@ -52,8 +44,10 @@ export abstract class CpuBackend implements Backend {
   /** Runs tasks whose parameters have been written at `base`, stopping at the first fault. */
   abstract runTasks(phases: Phases<StepTask>, base: number, launch: Launch): Promise<void> | undefined;
 
-  /** Prepares a step that has no compiled code. */
-  protected abstract prepareScript(step: Step, trusted: boolean): Executable;
+  /** Prepares a loop that has no compiled code. */
+  protected prepareScript({ steps, trusted }: Work): Executable {
+    return scriptSteps(this.runtime, steps, !trusted);
+  }
 
   unavailable({ steps }: Work): Error | undefined {
     for (const { plan } of steps)
@@ -63,15 +57,8 @@ export abstract class CpuBackend implements Backend {
 
   prepare(work: Work): Executable {
     if (work.steps.length > 0 && isCompiled(work)) return new CompiledSteps(this, work.phases);
-    // Where some of the work is JavaScript, the steps run one by one.
-    const parts = work.steps.map((step) =>
-      step.plan.variant === undefined ? this.prepareScript(step, work.trusted) : new CompiledSteps(this, [[step]]),
-    );
-    return {
-      space: parts.every(({ space }) => space === 'javascript') ? 'javascript' : 'shared',
-      ready: (launch) => readyAll(parts, launch),
-      run: (launch, hold) => runFrom(parts, 0, launch, hold),
-    };
+    // Work with JavaScript in it comes here one loop at a time.
+    return this.prepareScript(work);
   }
 
   async describe(variants: readonly Variant[], _loop: Loop): Promise<Description> {
@@ -82,18 +69,4 @@ export abstract class CpuBackend implements Backend {
     this.caller.dispose();
     this.parameters.dispose();
   }
-}
-
-function readyAll(parts: readonly Executable[], launch: Launch): Promise<unknown> | undefined {
-  const waits = parts.flatMap((part) => part.ready?.(launch) ?? []);
-  return waits.length === 0 ? undefined : Promise.all(waits);
-}
-
-function runFrom(parts: readonly Executable[], first: number, launch: Launch, hold: Hold): Promise<void> | undefined {
-  for (let index = first; index < parts.length; index++) {
-    launch.settings.signal?.throwIfAborted();
-    const running = parts[index].run(launch, hold);
-    if (running !== undefined) return running.then(() => runFrom(parts, index + 1, launch, hold));
-  }
-  return undefined;
 }

@@ -1,12 +1,15 @@
 // The `seq` back end: the user's own function, called on the calling thread.
 
+import { isRegion, type Operand } from '../../../managed/coherence/region.ts';
+import { zeros } from '../../../managed/elements/element-types.ts';
+import { isEmpty } from '../../../managed/elements/footprint.ts';
 import type { Hold } from '../../../managed/residency/hold.ts';
 import { isSharedArrayBuffer } from '../../../resources/realm.ts';
 import type { SharedSpace } from '../../../resources/shared-space.ts';
 import type { Runtime } from '../../../strategies/runtime/runtime.ts';
 import { setAlone } from '../../body/atomic.ts';
 import type { Backend, Description, Executable, Launch, Step, Work } from '../backend.ts';
-import type { Checking, ScriptJob } from './job.ts';
+import type { ScriptJob } from './job.ts';
 import { runScript } from './run.ts';
 
 /** Runs every iteration in order, and compiles nothing. */
@@ -25,8 +28,7 @@ export class JavaScriptBackend implements Backend {
   }
 
   prepare({ steps, trusted }: Work): Executable {
-    const asAsked = this.#runtime.options.debug && !trusted ? 'debug' : 'none';
-    return scriptSteps(this.#runtime, steps, (step) => (this.verbatim ? asAsked : checkingOf(step, trusted)));
+    return scriptSteps(this.#runtime, steps, !trusted && (!this.verbatim || this.#runtime.options.debug));
   }
 
   describe(): Description {
@@ -34,26 +36,17 @@ export class JavaScriptBackend implements Backend {
   }
 }
 
-/** The least checking that lets no access outside an array pass. */
-export function checkingOf({ plan }: Step, trusted: boolean): Checking {
-  return trusted || plan.inBounds ? 'none' : 'fast';
-}
-
-/** Runs steps as JavaScript on the calling thread. */
-export function scriptSteps(
-  { shared }: Runtime,
-  steps: readonly Step[],
-  checking: (step: Step) => Checking,
-): Executable {
-  const checks = steps.map(checking);
+/** Runs steps as JavaScript on the calling thread. With `checks`, an index that is not proved inside its array is checked. */
+export function scriptSteps({ shared }: Runtime, steps: readonly Step[], checks: boolean): Executable {
   return {
     space: 'javascript',
     run(launch, hold) {
-      for (let k = 0; k < steps.length; k++) {
-        const job = jobOf(steps[k], launch, hold);
-        const wasAlone = setAlone(!job.arrays.some((array) => mayBeShared(array, shared)));
+      for (const step of steps) {
+        const job = jobOf(step, launch, hold);
+        const isAlone = !job.resolved.program.reach?.unknown && !job.arrays.some((array) => mayBeShared(array, shared));
+        const wasAlone = setAlone(isAlone);
         try {
-          launch.reduced[steps[k].index] = runScript(job, checks[k] === 'none' ? leastFor(job, steps[k]) : checks[k]);
+          launch.reduced[step.index] = runScript(job, checks && !step.plan.inBounds);
         } finally {
           setAlone(wasAlone);
         }
@@ -63,21 +56,20 @@ export function scriptSteps(
   };
 }
 
-/** A function that was not given what it would use past the end of an array must not get that far. */
-function leastFor({ resolved }: ScriptJob, { plan }: Step): Checking {
-  return resolved.program.understates && !plan.inBounds ? 'fast' : 'none';
-}
-
 /** Whether the user's own threads could be updating an array. In the manager's memory, the launch has it to itself. */
 function mayBeShared(array: ScriptJob['arrays'][number], shared: SharedSpace): boolean {
-  return ArrayBuffer.isView(array) && isSharedArrayBuffer(array.buffer) && !shared.owns(array.buffer);
+  return isSharedArrayBuffer(array.buffer) && !shared.owns(array.buffer);
 }
 
 /** One step of one call. */
-export function jobOf({ loop, domain, slots }: Step, { loops }: Launch, hold: Hold): ScriptJob {
-  const { body, signature, resolved, schedule } = loops[loop];
-  const arrays = resolved.program.arrays.map(({ reads, writes }, slot) =>
-    reads || writes ? hold.array(slots[slot]) : { length: resolved.lengths[slot] },
-  );
-  return { body, signature, resolved, arrays, domain, list: schedule.indices };
+export function jobOf({ loop, domain, slots, plan }: Step, { loops, hasWaited }: Launch, hold: Hold): ScriptJob {
+  const { body, signature, resolved, script, operands, schedule, place } = loops[loop];
+  // The kernel's plan has proved that the function touches no more than this of its managed arrays.
+  const planned = (operand: Operand) => {
+    const slot = operands.findIndex((other, at) => other === operand && !isEmpty(plan.footprints[at]));
+    return slot >= 0 ? hold.array(slots[slot]) : isRegion(operand) ? zeros(operand.type, operand.length) : operand;
+  };
+  const arrays = script ? script.arrays.map(planned) : operands.map((_, slot) => hold.array(slots[slot]));
+  const inBlocks = place === 'blocks' && signature.reductions.length > 0;
+  return { body, signature, resolved: script ?? resolved, arrays, domain, list: schedule.indices, hasWaited, inBlocks };
 }

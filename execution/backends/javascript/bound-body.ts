@@ -1,8 +1,6 @@
 // A body, its arguments and its domain, ready to run in whole or in blocks.
 
 import type { TypedArray } from '../../../managed/elements/element-types.ts';
-import { accessView } from '../../../managed/elements/view-access.ts';
-import { KernelError } from '../../../resources/errors.ts';
 import { SequentialTeam } from '../../body/team.ts';
 import type { Domain } from '../../compiler/plan.ts';
 import type { AnyFunction, Signature, TeamSignature } from '../../compiler/program.ts';
@@ -11,6 +9,7 @@ import type { Guard } from './guard.ts';
 import type { ScriptReduced } from './job.ts';
 import { type RowContext, rowFor } from './rows.ts';
 import { indexOrder, walk, walkAll } from './traverse.ts';
+import { viewFor } from './views.ts';
 
 /** Everything that one run of a body needs. */
 export interface BoundBody {
@@ -23,23 +22,20 @@ export interface BoundBody {
   readonly owner: object;
 }
 
-/** Turns the body of a `launch` into one that takes a team's coordinates, with `x` last. Adds the scratch arrays to `args`. */
+/** Turns the body of a `launch` into one that takes a team's coordinates, with `x` last. `add` puts a scratch array in `args`. */
 export function teamBody(
   body: AnyFunction,
   args: object,
   { rank, team: shape }: Signature,
   guard: Guard | undefined,
+  add: (name: string, scratch: unknown) => void,
 ): AnyFunction {
   const { teams, threads, scratch } = shape as TeamSignature;
   const team = new SequentialTeam(teams, threads);
   const bytes = scratch.map(({ name, type, length, addressing }) => {
     const array = new type(length);
-    const value = addressing
-      ? accessView(addressing, array as TypedArray, guard && name)
-      : (guard?.admit(array, name) ?? array);
-    if (!Reflect.defineProperty(args, name, { value, enumerable: true })) {
-      throw new KernelError(`The scratch array '${name}' cannot be added to the arguments. Give it another name.`);
-    }
+    guard?.admit(array, name);
+    add(name, addressing ? viewFor(addressing, array as TypedArray, guard && name) : array);
     return new Uint8Array(array.buffer);
   });
   return (first: number, second: number, third: number) => {

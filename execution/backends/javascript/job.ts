@@ -12,21 +12,18 @@ export type ScriptArray = ArrayBufferView & { readonly length: number; [index: n
 export interface ScriptJob {
   readonly body: AnyFunction;
   readonly signature: Signature;
+  /** Its program has a `reach`. */
   readonly resolved: Resolved;
-  /** By slot, whole and unwrapped. Where only an array's length is used, `{ length }` will do. */
-  readonly arrays: readonly (ScriptArray | { readonly length: number })[];
+  /** By slot, whole and unwrapped. */
+  readonly arrays: readonly ScriptArray[];
   readonly domain: Domain;
   /** The indices of a list domain, which starts at their element `domain.first`. */
   readonly list: Int32Array | undefined;
+  /** The caller's code has run since the call. */
+  readonly hasWaited: boolean;
+  /** Reductions are to be grouped as the workers would group them. */
+  readonly inBlocks: boolean;
 }
-
-/**
- * How accesses outside an array are found.
- * - `none`: they are not.
- * - `debug`: the user's very function runs on checking proxies, so that breakpoints work.
- * - `fast`: a copy of its source runs with checks written in, or as `debug` where that cannot be done.
- */
-export type Checking = 'none' | 'debug' | 'fast';
 
 /** The value is a BigInt where the body returns those, and anything at all for a reducer of the user's own. */
 export type ScriptReduced = Reduced<unknown>;

@@ -1,14 +1,15 @@
 // Turning a job into data that another thread can run, and combining what the threads give back.
 
 import { canGenerateCode } from '../../../resources/realm.ts';
-import type { PortableArguments } from '../../compiler/frontend/arguments/portable.ts';
-import { reviveArguments } from '../../compiler/frontend/arguments/revive.ts';
+import { type PortableArguments, portableArguments } from '../../compiler/frontend/arguments/portable.ts';
+import type { Reach } from '../../compiler/frontend/arguments/reach.ts';
 import type { Resolved } from '../../compiler/frontend/resolve.ts';
-import { cleanSource } from '../../compiler/frontend/syntax/source.ts';
+import { cleanSource, sourceFromText } from '../../compiler/frontend/syntax/source.ts';
 import type { Signature } from '../../compiler/program.ts';
 import { countOf } from '../../ranges/schedule.ts';
 import { Accumulator, isPlainData } from './accumulators.ts';
-import { instrument } from './instrument.ts';
+import { type BoundBody, runLoop } from './bound-body.ts';
+import { instrument, preamble, prefixFor } from './instrument.ts';
 import type { ScriptJob, ScriptReduced } from './job.ts';
 import { cached, type Partials, type RemoteScript, type RemoteSignature } from './remote.ts';
 import { indexOrder } from './traverse.ts';
@@ -16,20 +17,15 @@ import { indexOrder } from './traverse.ts';
 /** Enough to keep many threads level, and few enough that their results are quick to post. */
 const MAX_BLOCKS = 256;
 
-const instrumented = /* @__PURE__ */ new Map<string, string | undefined>();
+const instrumented = /* @__PURE__ */ new Map<string, string>();
 
-function portableArguments(resolved: Resolved, { reductions }: Signature): PortableArguments | { reason: string } {
-  if (!canGenerateCode()) return { reason: "a worker would need 'unsafe-eval' to rebuild it from its source" };
+/** Why a body that is outside the kernel language must run on the calling thread, as a clause; undefined if it need not. */
+export function scriptObstacle({ program }: Resolved, { reductions }: Signature): string | undefined {
+  if (!canGenerateCode()) return "a worker would need 'unsafe-eval' to rebuild it from its source";
   if (reductions.some(({ custom }) => !isPlainData(custom?.identity))) {
-    return { reason: "its reducer's identity is not plain data, and cannot be sent to a worker" };
+    return "its reducer's identity is not plain data, and cannot be sent to a worker";
   }
-  return resolved.portable();
-}
-
-/** Why a body that is outside the kernel language runs on the calling thread, as a clause; undefined if it does not. */
-export function scriptObstacle(resolved: Resolved, signature: Signature): string | undefined {
-  const args = portableArguments(resolved, signature);
-  return 'reason' in args ? args.reason : undefined;
+  return (program.reach as Reach).unportable;
 }
 
 function remoteSignature({ rank, reductions, team }: Signature): RemoteSignature {
@@ -50,44 +46,58 @@ function remoteSignature({ rank, reductions, team }: Signature): RemoteSignature
   };
 }
 
-function checkedSources(body: string, args: PortableArguments, job: ScriptJob): Map<string, string> | undefined {
+function checkedSources(body: string, args: PortableArguments, job: ScriptJob): Map<string, string> {
+  const { testsResults } = job.resolved.program.reach as Reach;
   const sources = [body];
-  // Rebuilding the arguments asks for each helper and method in turn.
-  reviveArguments(args, job.arrays as never, (source) => {
-    sources.push(source);
-    return () => ({});
-  });
-  const checked = new Map<string, string>();
-  for (const source of sources) {
-    const text = cached(instrumented, source, () => instrument(source));
-    if (text === undefined) return undefined;
-    checked.set(source, text);
-  }
-  return checked;
+  for (const { value } of args.members) if ('source' in value && value.source.includes('[')) sources.push(value.source);
+  const check = (source: string) => {
+    const $ = prefixFor([source]);
+    return `${preamble($)} return ${instrument(sourceFromText(source), { $, checks: true, testsResults })}`;
+  };
+  return new Map(
+    sources.map((source) => [source, cached(instrumented, `${testsResults}${source}`, () => check(source))]),
+  );
 }
 
-/** The job as data, or undefined if it has a `scriptObstacle`. */
-export function remoteScript(job: ScriptJob): RemoteScript | undefined {
-  const { resolved, domain } = job;
-  const args = portableArguments(resolved, job.signature);
-  if ('reason' in args) return undefined;
-  const body = cleanSource(job.body);
+/** The split depends on the domain alone, so results do not depend on who runs the blocks. */
+function iterationsPerBlock({ signature, domain }: ScriptJob): number {
   // Each block sends back a whole set of bins.
-  const bins = job.signature.reductions.reduce((sum, reduction) => sum + (reduction.bins?.count ?? 0), 0);
-  const iterationsPerBlock = Math.max(Math.ceil(countOf(domain) / MAX_BLOCKS), 4 * bins);
-  const uses = resolved.program.arrays;
+  const bins = signature.reductions.reduce((sum, reduction) => sum + (reduction.bins?.count ?? 0), 0);
+  return Math.max(Math.ceil(countOf(domain) / MAX_BLOCKS), 4 * bins);
+}
+
+/** The job as data, or undefined if it has a `scriptObstacle` or its arguments were not read in full. */
+export function remoteScript(job: ScriptJob, checks = true): RemoteScript | undefined {
+  const { resolved, signature, domain } = job;
+  const { arrays: uses, reach } = resolved.program;
+  if (reach?.isPartial || scriptObstacle(resolved, signature) !== undefined) return undefined;
+  const args = portableArguments(resolved.guards, resolved);
+  const body = cleanSource(job.body);
+  const size = iterationsPerBlock(job);
   return {
     body,
-    signature: remoteSignature(job.signature),
+    signature: remoteSignature(signature),
     args,
-    checked: checkedSources(body, args, job),
+    checked: checks ? checkedSources(body, args, job) : undefined,
     arrays: job.arrays.map((array, slot) => (uses[slot].reads || uses[slot].writes ? array : { length: array.length })),
-    names: uses.map(({ name }) => name),
+    uses,
     domain,
     list: job.list,
-    blocks: Math.ceil(countOf(domain) / iterationsPerBlock),
-    iterationsPerBlock,
+    blocks: Math.ceil(countOf(domain) / size),
+    iterationsPerBlock: size,
   };
+}
+
+/** Runs a job's reductions on this thread, to the bits that the workers would give. */
+export function reduceInBlocks(job: ScriptJob, loop: BoundBody): ScriptReduced[] {
+  const [size, count] = [iterationsPerBlock(job), countOf(job.domain)];
+  const partials: Partials = new Map();
+  for (let first = 0; first < count; first += size) {
+    partials.set(partials.size, runLoop(loop, { first, end: Math.min(first + size, count) }));
+  }
+  const results = new PartialResults(job, partials.size);
+  results.hear({ partials });
+  return results.combine();
 }
 
 /** The reductions of a job's blocks, as they come in from the workers. */

@@ -2,13 +2,18 @@
 // imports no parser.
 
 import type { PortableArguments } from '../../compiler/frontend/arguments/portable.ts';
-import { rebuiltBody, reviveArguments, withRebuiltCombiners } from '../../compiler/frontend/arguments/revive.ts';
+import {
+  define,
+  rebuiltBody,
+  reviveArguments,
+  withRebuiltCombiners,
+} from '../../compiler/frontend/arguments/revive.ts';
 import type { Domain } from '../../compiler/plan.ts';
-import type { AnyFunction, ReductionSignature, Signature, TeamSignature } from '../../compiler/program.ts';
+import type { AnyFunction, ArrayUse, ReductionSignature, Signature, TeamSignature } from '../../compiler/program.ts';
 import { countOf } from '../../ranges/schedule.ts';
 import { type BoundBody, runLoop, teamBody } from './bound-body.ts';
-import { caught, checkedAtomic, checkedAtomics, Guard, outside, wholeBuffer } from './guard.ts';
-import type { ScriptJob, ScriptReduced } from './job.ts';
+import { CHECKS, Guard } from './guard.ts';
+import type { ScriptReduced } from './job.ts';
 
 /** A `Signature` with source for its functions and empty arrays for its array types. */
 export interface RemoteSignature {
@@ -28,13 +33,13 @@ export interface RemoteScript {
   readonly body: string;
   readonly signature: RemoteSignature;
   readonly args: PortableArguments;
-  /** What `instrument` made of each function's source; undefined if arrays need checking proxies instead. */
+  /** What `instrument` made of each function's source; undefined if no index is to be checked. */
   readonly checked: ReadonlyMap<string, string> | undefined;
-  readonly arrays: ScriptJob['arrays'];
-  readonly names: readonly string[];
+  /** By slot. Where only an array's length is used, that is all there is of it. */
+  readonly arrays: readonly { readonly length: number }[];
+  readonly uses: readonly ArrayUse[];
   readonly domain: Domain;
   readonly list: Int32Array | undefined;
-  /** The split depends on the domain alone, so results do not depend on who runs the blocks. */
   readonly blocks: number;
   readonly iterationsPerBlock: number;
 }
@@ -73,17 +78,17 @@ function reviveSignature({ rank, reductions, team }: RemoteSignature, evaluate: 
 
 /** Rebuilds a script on this thread. Its loop must run under the guard. */
 export function revive(script: RemoteScript): { loop: BoundBody; guard: Guard } {
-  const { checked, domain, list, names } = script;
-  const guard = new Guard(checked === undefined);
+  const { checked, domain, list, arrays, uses } = script;
+  const guard = new Guard(arrays, uses);
   const evaluate = (source: string) => {
     const text = checked?.get(source) ?? `'use strict'; return ${source}`;
-    return cached(functions, text, () => new Function(text)(outside, caught, wholeBuffer, checkedAtomics()));
+    return cached(functions, text, () => new Function(text)(...CHECKS));
   };
-  const arrays = script.arrays.map((array, slot) => guard.admit(array, names[slot]));
-  const args = reviveArguments(script.args, arrays as never, evaluate, { checked: true, atomic: checkedAtomic() });
+  const args = reviveArguments(script.args, arrays as never, evaluate, checked !== undefined);
   const signature = withRebuiltCombiners(reviveSignature(script.signature, evaluate), args);
   const own = rebuiltBody(args) ?? evaluate(script.body);
-  const body = signature.team === undefined ? own : teamBody(own, args, signature, guard);
+  const add = (name: string, scratch: unknown) => define(args, name, scratch, false, true);
+  const body = signature.team === undefined ? own : teamBody(own, args, signature, checked && guard, add);
   const shape = JSON.stringify([signature.rank, signature.reductions.map(({ key, op }) => [key, op])]);
   const owner = cached(owners, shape + script.body, () => ({}));
   return { loop: { body, args, signature, domain, list, owner }, guard };

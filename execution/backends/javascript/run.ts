@@ -1,31 +1,56 @@
 // Runs a body as JavaScript on the calling thread: the `seq` policy, and the fallback of the compiled ones.
 
-import { rebuiltBody, withRebuiltCombiners } from '../../compiler/frontend/arguments/revive.ts';
-import { runLoop, teamBody } from './bound-body.ts';
+import type { Reach } from '../../compiler/frontend/arguments/reach.ts';
+import type { Signature } from '../../compiler/program.ts';
+import { type BoundBody, runLoop, teamBody } from './bound-body.ts';
+import { type Copies, copiesFor } from './copies.ts';
 import { Guard } from './guard.ts';
-import type { Checking, ScriptJob, ScriptReduced } from './job.ts';
-import { remoteScript } from './portable.ts';
+import type { ScriptJob, ScriptReduced } from './job.ts';
+import { OwnObjects } from './own-objects.ts';
+import { reduceInBlocks, remoteScript } from './portable.ts';
 import { revive } from './remote.ts';
 
-function runOwnFunction(job: ScriptJob, guard: Guard | undefined): ScriptReduced[] {
-  const { resolved, domain, list } = job;
-  const { program } = resolved;
-  const arrays = guard ? job.arrays.map((array, slot) => guard.admit(array, program.arrays[slot].name)) : job.arrays;
-  const args = resolved.hostArguments(arrays as never, guard !== undefined);
-  const own = rebuiltBody(args) ?? job.body;
-  const signature = withRebuiltCombiners(job.signature, args);
-  const body = signature.team === undefined ? own : teamBody(own, args, signature, guard);
-  return runLoop({ body, args, signature, domain, list, owner: program });
+const NO_VALUES: readonly unknown[] = [];
+
+/** The signature, with the copy of each `combine` that has one. */
+function withCopies({ signature, resolved }: ScriptJob, { functions }: Copies): Signature {
+  const reductions = signature.reductions.map((reduction, at) => {
+    const combine = functions[resolved.guards.findIndex(({ step, key }) => step === 'combine' && key === String(at))];
+    return reduction.custom && combine ? { ...reduction, custom: { ...reduction.custom, combine } } : reduction;
+  });
+  return { ...signature, reductions };
 }
 
-/** Runs every iteration in order and gives the reductions. Throws what the body throws. */
-export function runScript(job: ScriptJob, checking: Checking): ScriptReduced[] {
-  if (checking === 'none') return runOwnFunction(job, undefined);
-  const script = checking === 'fast' ? remoteScript(job) : undefined;
-  if (script?.checked !== undefined) {
-    const { loop, guard } = revive(script);
-    return guard.watch(() => runLoop(loop));
+function run(job: ScriptJob, loop: BoundBody, guard: Guard | undefined): ScriptReduced[] {
+  const all = () => (job.inBlocks ? reduceInBlocks(job, loop) : runLoop(loop));
+  return guard === undefined ? all() : guard.watch(all);
+}
+
+/** Runs every iteration in order and gives the reductions. With `checks`, an index outside a typed array is an error. */
+export function runScript(job: ScriptJob, checks: boolean): ScriptReduced[] {
+  const { resolved, domain, list } = job;
+  const { program, guards } = resolved;
+  const reach = program.reach as Reach;
+  const objects = new OwnObjects(job, checks);
+  const isStale = objects.hasStaleCapture;
+  let copies: Copies | undefined;
+  try {
+    // A getter or a constructor can be given other values to capture only by rebuilding all, as a worker does.
+    const script = isStale && !reach.copiesAll ? remoteScript(job, checks) : undefined;
+    if (script !== undefined) {
+      const { loop, guard } = revive(script);
+      return run(job, loop, checks ? guard : undefined);
+    }
+    copies = checks || isStale ? copiesFor(reach, guards, checks) : undefined;
+    copies?.bind(objects.values(), isStale || !reach.callsOpaque);
+    const own = copies?.functions[-1] ?? job.body;
+    const signature = copies && isStale ? withCopies(job, copies) : job.signature;
+    const guard = checks ? new Guard(job.arrays, program.arrays, resolved.arrays) : undefined;
+    const { args } = objects;
+    const body = signature.team ? teamBody(own, args, signature, guard, objects.add.bind(objects)) : own;
+    return run(job, { body, args, signature, domain, list, owner: copies ?? program }, guard);
+  } finally {
+    copies?.bind(NO_VALUES, false);
+    objects.close();
   }
-  const guard = new Guard(true);
-  return guard.watch(() => runOwnFunction(job, guard));
 }

@@ -1,9 +1,7 @@
 // The `simd` back end: compiled code, run to the end on the calling thread.
 
-import type { Executable, Step } from '../backend.ts';
 import { CpuBackend } from '../cpu/backend.ts';
 import { type Phases, runAlone } from '../cpu/task.ts';
-import { checkingOf, scriptSteps } from '../javascript/backend.ts';
 
 /** Runs every iteration in order. */
 export class SimdBackend extends CpuBackend {
@@ -13,9 +11,5 @@ export class SimdBackend extends CpuBackend {
 
   runTasks(phases: Phases, base: number): undefined {
     runAlone(this.caller, phases, base);
-  }
-
-  protected prepareScript(step: Step, trusted: boolean): Executable {
-    return scriptSteps(this.runtime, [step], (one) => checkingOf(one, trusted));
   }
 }

@@ -3,14 +3,13 @@
 import type { Hold } from '../../../managed/residency/hold.ts';
 import type { Loop } from '../../call/loop.ts';
 import type { Variant } from '../../compiler/plan.ts';
-import { countOf } from '../../ranges/schedule.ts';
 import type { Description, Executable, Launch, Step, Work } from '../backend.ts';
 import { CpuBackend } from '../cpu/backend.ts';
 import type { StepTask } from '../cpu/parameters.ts';
 import type { Phases } from '../cpu/task.ts';
-import { jobOf, scriptSteps } from '../javascript/backend.ts';
+import { jobOf } from '../javascript/backend.ts';
 import { PartialResults, remoteScript, scriptObstacle } from '../javascript/portable.ts';
-import { runScript } from '../javascript/run.ts';
+import type { RemoteScript } from '../javascript/remote.ts';
 import { threadCount, threadsObstacle } from './availability.ts';
 import { WorkerLostError } from './errors.ts';
 import { Scheduler } from './scheduler.ts';
@@ -41,10 +40,9 @@ export class ThreadsBackend extends CpuBackend {
     );
   }
 
-  protected prepareScript(step: Step, trusted: boolean): Executable {
-    // One of memferry's own iterations is brief, and there is nothing to share.
-    if (trusted && countOf(step.domain) === 1) return scriptSteps(this.runtime, [step], () => 'none');
-    return { space: 'shared', run: (launch, hold) => this.#runScript(step, launch, hold) };
+  protected override prepareScript(work: Work): Executable {
+    if (work.steps[0]?.place !== 'workers') return super.prepareScript(work);
+    return { space: 'shared', run: (launch, hold) => this.#runScript(work.steps, launch, hold) };
   }
 
   isLoss(error: unknown): boolean {
@@ -52,8 +50,8 @@ export class ThreadsBackend extends CpuBackend {
   }
 
   override async describe(variants: readonly Variant[], loop: Loop): Promise<Description> {
-    const stays = variants.length === 0 ? scriptObstacle(loop.resolved, loop.signature) : undefined;
-    if (stays === undefined) return super.describe(variants, loop);
+    if (variants.length > 0 || loop.place === 'workers') return super.describe(variants, loop);
+    const stays = scriptObstacle(loop.resolved, loop.signature) ?? loop.resolved.program.reach?.unknown;
     return { reason: `It stays on the calling thread, because ${stays}.` };
   }
 
@@ -62,18 +60,14 @@ export class ThreadsBackend extends CpuBackend {
     await super.dispose();
   }
 
-  /** On the workers, or on the calling thread if the body's arguments cannot be rebuilt there. */
-  #runScript(step: Step, launch: Launch, hold: Hold): Promise<void> | undefined {
+  async #runScript(steps: readonly Step[], launch: Launch, hold: Hold): Promise<void> {
     const { settings, reduced } = launch;
-    const job = jobOf(step, launch, hold);
-    const script = remoteScript(job);
-    if (script === undefined) {
-      reduced[step.index] = runScript(job, 'fast');
-      return undefined;
-    }
-    const results = new PartialResults(job, script.blocks);
-    return this.#scheduler.runScript(script, threadCount(this.runtime, settings), settings, results).then(() => {
+    for (const step of steps) {
+      const job = jobOf(step, launch, hold);
+      const script = remoteScript(job) as RemoteScript;
+      const results = new PartialResults(job, script.blocks);
+      await this.#scheduler.runScript(script, threadCount(this.runtime, settings), settings, results);
       reduced[step.index] = results.combine();
-    });
+    }
   }
 }

@@ -79,8 +79,6 @@ export class Evaluator {
   throws = false;
   /** Whether a check that `outgrows` can fail. */
   mayOutgrow = false;
-  /** As in `Plan`. */
-  mayStray = false;
   readonly #outline: Outline;
   readonly #demand: Demand;
   readonly #facts: LaunchFacts;
@@ -197,9 +195,8 @@ export class Evaluator {
     const value = this.evaluate(expr.value, state);
     const { lo: shortest, hi: limit } = this.evaluate(expr.limit, state);
     const isInside = within(value, 0, shortest - 1);
-    const { outgrows, ofArgument, thrown } = this.#outline.kernel.sites[expr.site];
+    const { outgrows, thrown } = this.#outline.kernel.sites[expr.site];
     if (!isInside && outgrows) this.mayOutgrow = true;
-    if (!isInside && (thrown ? thrown.type === 'BoundsError' : !ofArgument)) this.mayStray = true;
     if (this.isThrow(expr)) {
       this.throws = true;
       // This is how an index is checked against a length that the kernel works out, such as a sub-view's.

@@ -28,7 +28,6 @@ export interface Analysis {
   /** Every index is proved inside its array. */
   readonly inBounds: boolean;
   /** As in `Plan`. */
-  readonly mayStray: boolean;
   readonly mayOutgrow: boolean;
   readonly cost: number;
   readonly costIsBounded: boolean;
@@ -352,7 +351,6 @@ export function analyse(outline: Outline, demand: Demand, facts: LaunchFacts): A
     stores: end?.stores() ?? [],
     certainFault,
     inBounds: values.unproved.length === 0,
-    mayStray: values.mayStray,
     mayOutgrow: values.mayOutgrow,
     cost: values.cost + 1,
     costIsBounded: interpreter.costIsBounded,

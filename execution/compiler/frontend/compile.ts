@@ -1,13 +1,14 @@
 // The cold path: from a body and one shape of arguments to a program and its guards.
 
 import { KernelError } from '../../../resources/errors.ts';
-import type { Kernel, KernelArray } from '../ir.ts';
+import type { Kernel } from '../ir.ts';
 import type { AnyFunction, ArrayUse, Program, Signature, Target } from '../program.ts';
 import { eachExpr, eachStmt } from '../walk.ts';
 import { kindOf, tagOf } from './arguments/classify.ts';
 import type { Guard } from './arguments/guard.ts';
 import { Shape } from './arguments/shape.ts';
-import { analyseUses } from './effects/flow.ts';
+import { reachOf } from './effects/reach.ts';
+import { BRIEF, type Depth, SHALLOW } from './effects/usage.ts';
 import { type Lowering, lower } from './lowering/lower.ts';
 import { excerptOf } from './syntax/ast.ts';
 import { refuseFreeVariables } from './syntax/free-variables.ts';
@@ -19,34 +20,22 @@ export interface Compiled {
   readonly guards: readonly Guard[];
   /** What each call's scalars start as a copy of. A plain array is far quicker to make than a typed one. */
   readonly scalars: readonly number[];
-  /** Why the arguments cannot be copied to a worker. */
-  readonly unportable: string | undefined;
-  /** Whether any function takes a value from its own scope. */
-  readonly captures: boolean;
-  /** The targets that it serves. */
-  readonly targets: readonly Target[];
+  /** Whether reading its arguments takes a time that grows with the data. */
+  readonly packs: boolean;
+  /** The targets or the depth that it serves. */
+  readonly serves: readonly (Target | Depth)[];
 }
 
 const TARGETS: readonly Target[] = ['script', 'f32', 'f64'];
+/** The guards that are checked to tell that a body is still outside the kernel language. */
+const MAX_BRIEF_GUARDS = 64;
 
-/** A body that runs as JavaScript gets copies of its tables, whatever their width in the kernel. */
-function servedBy(target: Target, { kernel, dependsOnTarget, understates }: Lowering): readonly Target[] {
-  if (!kernel) return dependsOnTarget ? ['script'] : TARGETS;
-  const widths: Target[] = dependsOnTarget ? [target === 'f32' ? 'f32' : 'f64'] : ['f32', 'f64'];
-  return understates ? widths : ['script', ...widths];
+function servedBy(target: Target, { kernel, dependsOnTarget }: Lowering): readonly Target[] {
+  if (!dependsOnTarget) return TARGETS;
+  return kernel ? ['script', target === 'f32' ? 'f32' : 'f64'] : ['script'];
 }
 
-/** The effects of a body with no kernel. Undefined if they cannot be found, but the body `mayLower` for another target. */
-function effectsOf(source: Source, signature: Signature, shape: Shape, mayLower: boolean) {
-  try {
-    return analyseUses(source, signature, shape);
-  } catch (error) {
-    if (mayLower) return undefined;
-    throw error;
-  }
-}
-
-function usesOf(kernel: Kernel, needed: Iterable<KernelArray> = []): ArrayUse[] {
+function usesOf(kernel: Kernel): ArrayUse[] {
   const uses = kernel.arrays.map(({ name }) => ({ name, reads: false, writes: false }));
   eachExpr(kernel.body, (expr) => {
     if (expr.kind === 'load') uses[expr.array.slot].reads = true;
@@ -55,7 +44,6 @@ function usesOf(kernel: Kernel, needed: Iterable<KernelArray> = []): ArrayUse[] 
     if (stmt.kind === 'atomic') uses[stmt.array.slot].reads = true;
     if (stmt.kind === 'store' || (stmt.kind === 'atomic' && stmt.op !== 'load')) uses[stmt.array.slot].writes = true;
   });
-  for (const { slot } of needed) uses[slot].reads ||= !uses[slot].writes;
   return uses.filter((_, slot) => kernel.arrays[slot].scratch === undefined);
 }
 
@@ -86,35 +74,60 @@ function checkArguments(args: unknown): asserts args is object {
   throw new TypeError(`The arguments must be an object such as { x, y }, but are ${given}.`);
 }
 
-/** Throws where the body or its arguments are wrong on every policy. */
-export function compile(body: AnyFunction, signature: Signature, args: unknown, target: Target): Compiled {
+function begin(body: AnyFunction, signature: Signature, args: unknown, mergesRoutes: boolean) {
   checkArguments(args);
-  const shape = new Shape(body, signature, args);
+  const shape = new Shape(body, signature, args, mergesRoutes);
   const source = shape.body?.source() ?? readSource(body, 'The body');
   if (!shape.body) refuseFreeVariables(source.text, source.scopes.free, 'The body', () => false);
   checkParameters(source, signature);
-  signature.reductions.forEach(({ custom }, at) => {
-    const combine = custom && shape.add(undefined, 'combine', String(at), 'combine');
-    if (combine?.kind === 'function') combine.source();
-  });
-  const lowering = lower(source, signature, shape, target);
-  const { kernel, needed, unsupported, dependsOnTarget, understates = false } = lowering;
-  const found = kernel
-    ? { arrays: usesOf(kernel, needed), unportable: undefined }
-    : effectsOf(source, signature, shape, dependsOnTarget);
-  // Only lowering can show that a body needs no more than copies of its objects and what it captures.
-  if (!found || (dependsOnTarget && found.unportable !== undefined)) {
-    const lowered = compile(body, signature, args, 'f64');
-    if (!found || !lowered.program.understates) return { ...lowered, targets: [...lowered.targets, 'script'] };
+  for (const [at, { custom }] of signature.reductions.entries())
+    if (custom) shape.add(undefined, 'combine', String(at), 'combine');
+  return { shape, source };
+}
+
+/** Marks what a brief match passes over: the values in tables, and most of a large shape that did not compile. */
+function markCostly(shape: Shape, isCompiled: boolean): void {
+  // A list of another kind may well compile.
+  if (!isCompiled) for (const list of shape.all.filter(({ guard }) => guard.table)) list.child('0');
+  for (const { guard, parent, position } of shape.all) {
+    const isLarge = position >= MAX_BRIEF_GUARDS || (guard.keys?.length ?? 0) > MAX_BRIEF_GUARDS;
+    const twin = guard.kind === 'same' ? shape.all[guard.expected as number] : undefined;
+    guard.costly =
+      guard.step === 'sample' || (isLarge && !isCompiled) || Boolean(parent?.guard.costly || twin?.guard.costly);
   }
-  const { arrays, unportable } = found;
+}
+
+/** The body's kernel, or why it has none. Throws where the body or its arguments are wrong on every policy. */
+export function compile(body: AnyFunction, signature: Signature, args: unknown, target: Target): Compiled {
+  const { shape, source } = begin(body, signature, args, false);
+  const lowering = lower(source, signature, shape, target);
+  const { kernel, unsupported } = lowering;
+  if (!kernel) shape.clearSlots();
+  markCostly(shape, kernel !== undefined);
   return {
-    program: { kernel, unsupported, arrays, understates, source: source.original },
+    program: { kernel, unsupported, reach: undefined, arrays: kernel ? usesOf(kernel) : [], source: source.original },
     guards: shape.finish(),
-    captures: shape.all.some(({ guard }) => guard.enclosed),
-    targets: servedBy(target, lowering),
+    packs: shape.all.some(({ guard }) => guard.table !== undefined),
+    serves: servedBy(target, lowering),
     // NaN makes the engine store it as doubles from the start, so that no value converts it.
     scalars: Array.from({ length: kernel?.scalarCount ?? 0 }, () => Number.NaN),
-    unportable,
   };
+}
+
+/** What the body touches when it runs as JavaScript. Nothing is simplified, so this holds on every path. */
+export function compileScript(body: AnyFunction, signature: Signature, args: unknown, depth: Depth): Compiled {
+  const analyse = (to: Depth) => {
+    const { shape, source } = begin(body, signature, args, true);
+    return { shape, source, ...reachOf(source, signature, shape, to) };
+  };
+  let found = analyse(depth);
+  // Guards on what such a body changes would only make the next call start again.
+  if (depth === BRIEF && found.reach.unknown !== undefined && found.reach.unportable !== undefined) {
+    const { unportable, unknown } = found.reach;
+    found = analyse(SHALLOW);
+    found.reach = { ...found.reach, unportable, unknown };
+  }
+  const { shape, source, arrays, reach } = found;
+  const program = { kernel: undefined, unsupported: undefined, reach, arrays, source: source.original };
+  return { program, guards: shape.finish(), packs: false, serves: [depth], scalars: [] };
 }

@@ -1,17 +1,12 @@
 // The front end's entry: a body and its arguments become a program and the values that it runs on.
 
 import type { Operand } from '../../../managed/arrays/operand.ts';
-import type { TypedArray } from '../../../managed/elements/element-types.ts';
 import type { Addressing } from '../../../managed/elements/layout.ts';
-import { KernelError } from '../../../resources/errors.ts';
-import { isError } from '../../../resources/realm.ts';
-import type { AnyFunction, Program, ReductionSignature, Signature, Target } from '../program.ts';
-import { staleCapture } from './arguments/closures.ts';
-import { hostArguments } from './arguments/host-arguments.ts';
+import type { AnyFunction, Program, Purpose, ReductionSignature, Signature, Target } from '../program.ts';
+import type { Guard } from './arguments/guard.ts';
 import { matchGuards, type Snapshot } from './arguments/match.ts';
-import { type PortableArguments, portableArguments } from './arguments/portable.ts';
-import { reviveArguments } from './arguments/revive.ts';
-import { type Compiled, compile } from './compile.ts';
+import { type Compiled, compile, compileScript } from './compile.ts';
+import { BRIEF, type Depth, THOROUGH } from './effects/usage.ts';
 import { SourceCache } from './syntax/source-cache.ts';
 
 /** What a program depends on in a signature, apart from the values that have guards. */
@@ -25,7 +20,7 @@ interface Entry extends Compiled {
 }
 
 const MAX_BODIES = 1024;
-const MAX_PROGRAMS_PER_BODY = 32;
+const MAX_PROGRAMS_PER_BODY = 48;
 
 /** The programs of each body, the last used first. */
 const bodies = /* @__PURE__ */ new SourceCache<Entry[]>(MAX_BODIES);
@@ -39,47 +34,18 @@ export class Resolved implements Snapshot {
   readonly scalars: number[];
   readonly values: unknown[];
   details: unknown[] | undefined = undefined;
-  readonly #compiled: Compiled;
+  readonly guards: readonly Guard[];
+  /** Set where the kernel's tables were not packed, so that it cannot run on this. */
+  readonly isUnpacked: boolean;
 
-  constructor(compiled: Compiled) {
-    this.#compiled = compiled;
+  constructor(compiled: Compiled, isBrief: boolean) {
+    this.guards = compiled.guards;
+    this.isUnpacked = isBrief && compiled.packs;
     this.program = compiled.program;
     this.arrays = new Array(compiled.program.arrays.length);
     this.lengths = new Array(compiled.program.arrays.length);
     this.scalars = compiled.scalars.slice();
     this.values = new Array(compiled.guards.length);
-  }
-
-  /**
-   * A new arguments object for the user's own function, over one array for each slot and without team
-   * scratch. With `checked`, views check each axis. See `rebuiltBody` for a body that captures.
-   */
-  hostArguments(arrays: readonly TypedArray[], checked = false): object {
-    const { guards, captures } = this.#compiled;
-    const stale = captures ? staleCapture(guards, this, arrays, this.program.arrays) : undefined;
-    return stale === undefined ? hostArguments(guards, this, arrays, checked) : this.#rebuild(stale, arrays, checked);
-  }
-
-  #rebuild(why: string, arrays: readonly TypedArray[], checked: boolean): object {
-    const refuse = (obstacle: string) =>
-      new KernelError(
-        `The body cannot run as JavaScript: ${why}, and its helpers cannot be rebuilt because ${obstacle}. Pass that value in the arguments.`,
-      );
-    const portable = this.portable();
-    if ('reason' in portable) throw refuse(portable.reason);
-    try {
-      return reviveArguments(portable, arrays, (source) => new Function(`'use strict'; return ${source}`)(), {
-        checked,
-      });
-    } catch (error) {
-      throw isError(error, 'EvalError') ? refuse("that needs 'unsafe-eval'") : error;
-    }
-  }
-
-  /** The arguments as data that can be posted to a worker, or why they cannot be. */
-  portable(): PortableArguments | { readonly reason: string } {
-    const { guards, unportable } = this.#compiled;
-    return unportable === undefined ? portableArguments(guards, this) : { reason: unportable };
   }
 }
 
@@ -118,33 +84,52 @@ function hasForm({ rank, reductions, team }: Signature, form: SignatureForm): bo
   );
 }
 
-function resolveAnew(body: AnyFunction, signature: Signature, args: unknown, target: Target): Resolved {
-  const entry = { ...compile(body, signature, args, target), form: formOf(signature) };
+function match(entry: Entry, body: AnyFunction, signature: Signature, args: unknown, packs: Purpose['packs']) {
+  const isBrief = packs === 'never' || (packs === 'compiled' && entry.program.kernel === undefined);
+  const resolved = new Resolved(entry, isBrief);
+  return matchGuards(entry.guards, body, signature, args, resolved, isBrief) ? resolved : undefined;
+}
+
+function find(
+  body: AnyFunction,
+  signature: Signature,
+  args: unknown,
+  use: Target | Depth,
+  packs: Purpose['packs'],
+): Resolved {
+  if (typeof body !== 'function')
+    throw new TypeError(`The body must be a function, but is ${body === null ? 'null' : typeof body}.`);
   const entries = bodies.get(body) ?? bodies.set(body, []);
+  for (let at = 0; at < entries.length; at++) {
+    const entry = entries[at];
+    if (!entry.serves.includes(use) || !hasForm(signature, entry.form)) continue;
+    const resolved = match(entry, body, signature, args, packs);
+    if (resolved === undefined) continue;
+    // A launch may need two programs, and swapping those at every call would gain nothing.
+    if (at > 1) entries.copyWithin(1, 0, at)[0] = entry;
+    return resolved;
+  }
+  const compiled =
+    typeof use === 'string' ? compile(body, signature, args, use) : compileScript(body, signature, args, use);
+  const entry = { ...compiled, form: formOf(signature) };
   if (entries.unshift(entry) > MAX_PROGRAMS_PER_BODY) entries.pop();
-  const resolved = new Resolved(entry);
-  if (matchGuards(entry.guards, body, signature, args, resolved)) return resolved;
+  const resolved = match(entry, body, signature, args, packs);
+  if (resolved !== undefined) return resolved;
   throw new TypeError(
     'The arguments changed while they were being read. A getter among them must give the same kind of value each time.',
   );
 }
 
 /**
- * Finds or makes the program for a call, and captures the scalars, arrays and helpers that it uses. New scalar
- * values, lengths, view extents and offsets give the same program. Throws a `KernelError` or a `TypeError`
+ * Finds or makes the kernel for a call, or the reason that it has none, and captures the scalars and arrays that it uses.
+ * New scalar values, lengths, view extents and offsets give the same program. Throws a `KernelError` or a `TypeError`
  * where the body or its arguments are wrong on every policy.
  */
-export function resolve(body: AnyFunction, signature: Signature, args: unknown, target: Target = 'f64'): Resolved {
-  if (typeof body !== 'function')
-    throw new TypeError(`The body must be a function, but is ${body === null ? 'null' : typeof body}.`);
-  const entries = bodies.get(body);
-  for (let at = 0; entries !== undefined && at < entries.length; at++) {
-    const entry = entries[at];
-    if (!entry.targets.includes(target) || !hasForm(signature, entry.form)) continue;
-    const resolved = new Resolved(entry);
-    if (!matchGuards(entry.guards, body, signature, args, resolved)) continue;
-    if (at > 0) entries.copyWithin(1, 0, at)[0] = entry;
-    return resolved;
-  }
-  return resolveAnew(body, signature, args, target);
+export function resolve(body: AnyFunction, signature: Signature, args: unknown, purpose?: Purpose): Resolved {
+  return find(body, signature, args, purpose?.target ?? 'f64', purpose?.packs ?? 'always');
+}
+
+/** Finds what a call touches as JavaScript. A worker needs it `isThorough`, which reads every value that the body may. */
+export function resolveScript(body: AnyFunction, signature: Signature, args: unknown, isThorough = false): Resolved {
+  return find(body, signature, args, isThorough ? THOROUGH : BRIEF, 'always');
 }

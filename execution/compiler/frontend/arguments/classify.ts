@@ -6,7 +6,9 @@ import { isTypedArray } from '../../../../managed/elements/element-types.ts';
 import { idOf } from '../../../../resources/identity.ts';
 import { atomic } from '../../../body/atomic.ts';
 import type { Element } from '../../ir.ts';
+import type { AnyFunction } from '../../program.ts';
 import { builtinPath } from '../syntax/globals.ts';
+import { sourceOf } from '../syntax/source-cache.ts';
 import type { Kind } from './guard.ts';
 
 const ELEMENTS: Readonly<Record<string, Element>> = {
@@ -46,7 +48,7 @@ export function kindOf(value: unknown): Kind {
   }
   if (builtinPath(value) !== undefined) return 'builtin';
   if (typeof value === 'function') return 'function';
-  return OPAQUE.test(tagOf(value)) ? 'opaque' : 'object';
+  return OPAQUE.test(tagOf(value)) || ArrayBuffer.isView(value) ? 'opaque' : 'object';
 }
 
 /** Whether a copy of the value is as good as the value. */
@@ -71,6 +73,47 @@ export function prototypeId(value: object): number {
 export function hasKeys(value: object, keys: readonly string[]): boolean {
   const found = Object.keys(value);
   return found.length === keys.length && found.every((key, at) => key === keys[at]);
+}
+
+/** Whether every own property of an object has a string for its key, shows in `Object.keys`, and has no setter. */
+export function hasOnlyOrdinaryKeys(value: object): boolean {
+  const keys = Object.keys(value);
+  return (
+    Reflect.ownKeys(value).length === keys.length &&
+    keys.every((key) => !Reflect.getOwnPropertyDescriptor(value, key)?.set)
+  );
+}
+
+/** Whether a function is the engine's own. */
+export function isNative(value: unknown): boolean {
+  return (
+    typeof value === 'function' && /^function [^(]+\(\) \{\s*\[native code\]\s*\}$/.test(sourceOf(value as AnyFunction))
+  );
+}
+
+const lookUpGetter = /* @__PURE__ */ Reflect.get(Object.prototype, '__lookupGetter__') as (
+  key: PropertyKey,
+) => AnyFunction | undefined;
+
+/** The getter that reading a property would call. */
+export function getterOf(value: object, key: PropertyKey): AnyFunction | undefined {
+  return lookUpGetter.call(value, key);
+}
+
+/** What decides how a member of an array behaves: its getter, or else its value. */
+export function memberOf(array: object, key: PropertyKey): unknown {
+  return getterOf(array, key) ?? Reflect.get(array, key);
+}
+
+/** Whether a member of a typed or plain array is what the language gives every such array, if anything. */
+export function isBuiltInMember(array: object, key: PropertyKey): boolean {
+  const member = memberOf(array, key);
+  if (key === 'BYTES_PER_ELEMENT' || member === undefined) return true;
+  const names =
+    key === Symbol.iterator
+      ? 'values'
+      : new RegExp(`^(get )?${key === 'constructor' ? '\\w*Array' : String(key).replace(/\W/g, '')}$`);
+  return isNative(member) && (member as AnyFunction).name.match(names) !== null;
 }
 
 /** A property, and how many prototypes up it is. */

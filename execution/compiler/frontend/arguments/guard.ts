@@ -88,9 +88,8 @@ export class Guard {
   maxLength = Infinity;
   /** A list that holds only primitives, taken whole. */
   primitives = false;
-  /** For a list: the form of its elements, in place of a guard for each, and whether the kernel reads them so. */
+  /** For a list: the form of its elements, in place of a guard for each. */
   table: Table | undefined = undefined;
-  packed = false;
   /** For a `constant`: the numbers of the body's own literals. */
   constant: ArrayBufferView | undefined = undefined;
   /** Whether it is an own property of its parent. */
@@ -99,17 +98,20 @@ export class Guard {
   superclass = -1;
   /** For a function: the position of the value of each name that it takes from outside itself. */
   bindings: Map<string, number> | undefined = undefined;
-  /** The user's function finds it by itself, through a closure or a class, so it cannot be given a copy. */
-  enclosed = false;
-  /** An object that is told from others by identity, so that all routes to it must give one copy. */
-  compared = false;
-  /** For a plain object: one with all the keys of its copy. Keys that are added one by one make a large object slow. */
-  template: object | undefined = undefined;
-  /**
-   * What the user's function is given: a copy made of the values at the call; such a copy, frozen because
-   * changes to it would be lost; or the original, which the body changes or which has private state.
-   */
-  host: 'copy' | 'frozen' | 'original' = 'copy';
+  /** It is a variable that a function captures, which the function itself would find as it is now. */
+  captured = false;
+  /** How a `key` of an object is read: as data that no getter may take the place of, or by a getter, at the call. */
+  read: 'data' | 'getter' | undefined = undefined;
+  /** For an array or a list: the members that the body uses, each with the id of its function, or 0 for no function. */
+  members: [key: PropertyKey, id: number][] | undefined = undefined;
+  /** For a typed array: its `length` or the like is not its real one. */
+  lies = false;
+  /** For an object or a list: the body reaches values in it that have no guards. */
+  unread = false;
+  /** The body changes it. */
+  changed = false;
+  /** Checking it takes a time that grows with the data, so a brief match passes it over. */
+  costly = false;
 
   constructor(parent: number, step: Step, key: string, name: string) {
     this.parent = parent;

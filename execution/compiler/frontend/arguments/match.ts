@@ -3,15 +3,24 @@
 import { ManagedArray } from '../../../../managed/arrays/managed-array.ts';
 import { type Operand, operandOf } from '../../../../managed/arrays/operand.ts';
 import { addressingOf, View } from '../../../../managed/arrays/view.ts';
-import { isTypedArray, type TypedArray, typeOf } from '../../../../managed/elements/element-types.ts';
+import {
+  arrayAt,
+  isTypedArray,
+  type TypedArray,
+  type TypedArrayConstructor,
+  typeOf,
+} from '../../../../managed/elements/element-types.ts';
 import type { Addressing } from '../../../../managed/elements/layout.ts';
+import { idOf } from '../../../../resources/identity.ts';
 import type { AnyFunction, Signature } from '../../program.ts';
 import { captureScopeOf } from '../syntax/capture-scope.ts';
 import { hasSource } from '../syntax/source-cache.ts';
 import { addressFor } from './addresses.ts';
-import { findProperty, hasKeys, isPrimitive, kindOf, prototypeId } from './classify.ts';
+import { getterOf, hasKeys, isPrimitive, kindOf, memberOf, prototypeId } from './classify.ts';
+import { isReadAtCall } from './getters.ts';
 import type { Guard, ViewGuard } from './guard.ts';
-import { gather, pack, type Table, type TableData } from './table.ts';
+import { seemsToLeadToManaged } from './search.ts';
+import { elementsOf, gather, pack, type TableData } from './table.ts';
 
 /** What a launch took from its arguments at the call. */
 export interface Snapshot {
@@ -27,7 +36,7 @@ export interface Snapshot {
 /** The value that a guard with a parent is about. For a `sample`, `parent` is the table's data. */
 export function follow({ step, key }: Guard, parent: unknown): unknown {
   if (step === 'key') return (parent as Record<string, unknown>)[key];
-  if (step === 'getter') return findProperty(parent as object, key)?.descriptor.get;
+  if (step === 'getter') return getterOf(parent as object, key);
   if (step === 'captures') return captureScopeOf(parent as object);
   if (step === 'sample') return (parent as TableData).samples[Number(key)];
   return step === 'address' ? addressFor(parent as object) : Object.getPrototypeOf(parent);
@@ -74,21 +83,18 @@ function takeArray(guard: Guard, value: Parameters<typeof operandOf>[0], into: S
   return length >= guard.minLength && length <= guard.maxLength;
 }
 
-/** Reads a list into its table's form; undefined if it has another. */
-export function readTable({ root }: Table, list: readonly unknown[]): TableData | undefined {
-  const data = { rows: [], numbers: [], tags: [], samples: [] };
-  return gather(root, Array.from(list), data) ? data : undefined;
-}
-
-function takeList(guard: Guard, list: readonly unknown[], at: number, into: Snapshot): boolean {
+function takeList(guard: Guard, list: readonly unknown[], at: number, into: Snapshot, isBrief: boolean): boolean {
   if (list.length < guard.minLength || list.length > guard.maxLength) return false;
+  if (guard.members !== undefined && !hasMembers(list, guard.members)) return false;
+  if (guard.unread) return !seemsToLeadToManaged(list);
   if (guard.primitives) {
-    if (guard.host !== 'original') note(into, at, list.slice());
-    return list.every(isPrimitive);
+    const copy = Array.prototype.concat.call([], list);
+    note(into, at, copy);
+    return copy.every(isPrimitive);
   }
-  if (guard.table === undefined) return true;
-  const data = readTable(guard.table, list);
-  if (data === undefined) return false;
+  if (guard.table === undefined || isBrief) return true;
+  const data: TableData = { numbers: [], samples: [] };
+  if (!gather(guard.table.root, elementsOf(list), data)) return false;
   note(into, at, data);
   for (const store of guard.table.stores) {
     const packed = pack(store, data, into.scalars);
@@ -98,15 +104,58 @@ function takeList(guard: Guard, list: readonly unknown[], at: number, into: Snap
   return true;
 }
 
-/** Looking up the built-in type is slow, and only a subclass or an array from another realm needs it. */
-function isArrayOf(value: unknown, type: unknown): value is TypedArray {
-  return ArrayBuffer.isView(value) && (value.constructor === type || (isTypedArray(value) && typeOf(value) === type));
+/** A number that is the same for two arrays only if this member of theirs is the same function, or is none. */
+export function memberId(array: object, key: PropertyKey): number {
+  const member = memberOf(array, key);
+  return typeof member === 'function' ? idOf(member) : member === undefined ? 0 : -1;
 }
 
-function takeOther(guard: Guard, value: unknown, at: number, into: Snapshot): boolean {
+function hasMembers(array: object, members: NonNullable<Guard['members']>): boolean {
+  for (let at = 0; at < members.length; at++) if (memberId(array, members[at][0]) !== members[at][1]) return false;
+  return true;
+}
+
+const realGetter = (key: string) => getterOf(new Int8Array(0), key) as (this: TypedArray) => never;
+const [realLength, realOffset, realBuffer] = /* @__PURE__ */ ['length', 'byteOffset', 'buffer'].map(realGetter);
+
+/** Whether an array's own account of where its elements are is true. */
+export function isHonest(array: TypedArray, isBuiltIn = false): boolean {
+  if (array.length !== realLength.call(array) || array.byteOffset !== realOffset.call(array)) return false;
+  return (
+    isBuiltIn ||
+    (array.buffer === realBuffer.call(array) && array.byteLength === array.length * typeOf(array).BYTES_PER_ELEMENT)
+  );
+}
+
+function takeTypedArray(guard: Guard, value: unknown, into: Snapshot): boolean {
+  const type = guard.expected as TypedArrayConstructor;
+  if (!ArrayBuffer.isView(value)) return false;
+  const array = value as TypedArray;
+  // Looking up the built-in type is slow, and only a subclass or an array from another realm needs it.
+  const isBuiltIn = Object.getPrototypeOf(array) === type.prototype;
+  if (!isBuiltIn && !(isTypedArray(array) && typeOf(array) === type)) return false;
+  if (guard.members !== undefined && !hasMembers(array, guard.members)) return false;
+  if (isHonest(array, isBuiltIn)) return !guard.lies && takeArray(guard, array, into);
+  return (
+    guard.lies &&
+    takeArray(guard, arrayAt(type, realBuffer.call(array), realOffset.call(array), realLength.call(array)), into)
+  );
+}
+
+function takeManagedArray(guard: Guard, array: ManagedArray, into: Snapshot): boolean {
+  if (array.type !== guard.expected || guard.lies) return false;
+  return (
+    (guard.members === undefined || hasMembers(array.type.prototype, guard.members)) && takeArray(guard, array, into)
+  );
+}
+
+function isReadAs({ read, key }: Guard, owner: object): boolean {
+  const getter = getterOf(owner, key);
+  return getter === undefined || (read === 'getter' && isReadAtCall(getter, owner));
+}
+
+function takeOther(guard: Guard, value: unknown, into: Snapshot): boolean {
   switch (guard.kind) {
-    case 'list':
-      return Array.isArray(value) && takeList(guard, value, at, into);
     case 'string':
       return guard.pinned ? value === guard.expected : typeof value === 'string';
     case 'same':
@@ -119,29 +168,39 @@ function takeOther(guard: Guard, value: unknown, at: number, into: Snapshot): bo
   }
 }
 
-/** Fills `into` and returns true if the arguments have the shape that the guards describe. */
+/**
+ * Fills `into` and returns true if the arguments have the shape that the guards describe. With `isBrief`, what is costly
+ * to check is taken on trust, and `into` is left incomplete.
+ */
 export function matchGuards(
   guards: readonly Guard[],
   body: AnyFunction,
   signature: Signature,
   args: unknown,
   into: Snapshot,
+  isBrief: boolean,
 ): boolean {
   const { values, scalars } = into;
   for (let at = 0; at < guards.length; at++) {
     const guard = guards[at];
     const { parent, step } = guard;
+    if (isBrief && guard.costly) continue;
     let value: unknown;
-    if (step === 'key') value = (values[parent] as Record<string, unknown>)[guard.key];
-    else if (parent < 0) value = partOfCall(guard, body, signature, args);
+    if (step === 'key') {
+      const owner = values[parent] as Record<string, unknown>;
+      if (guard.read !== undefined && !isReadAs(guard, owner)) return false;
+      value = owner[guard.key];
+    } else if (parent < 0) value = partOfCall(guard, body, signature, args);
     else value = follow(guard, step === 'sample' ? into.details?.[parent] : values[parent]);
     values[at] = value;
     switch (guard.kind) {
       case 'array':
-        if (value instanceof ManagedArray) {
-          if (value.type !== guard.expected || guard.host === 'original') return false;
-        } else if (!isArrayOf(value, guard.expected)) return false;
-        if (!takeArray(guard, value, into)) return false;
+        if (!(value instanceof ManagedArray)) {
+          if (!takeTypedArray(guard, value, into)) return false;
+        } else if (!takeManagedArray(guard, value, into)) return false;
+        break;
+      case 'list':
+        if (!Array.isArray(value) || !takeList(guard, value, at, into, isBrief)) return false;
         break;
       case 'number':
         if (typeof value !== 'number' || (guard.pinned && !Object.is(value, guard.expected))) return false;
@@ -151,6 +210,7 @@ export function matchGuards(
       case 'object':
         if (typeof value !== 'object' || value === null || prototypeId(value) !== guard.expected) return false;
         if (guard.keys !== undefined && !hasKeys(value, guard.keys)) return false;
+        if (guard.unread && seemsToLeadToManaged(value)) return false;
         break;
       case 'boolean':
         if (typeof value !== 'boolean' || (guard.pinned && value !== guard.expected)) return false;
@@ -168,7 +228,7 @@ export function matchGuards(
         break;
       }
       default:
-        if (!takeOther(guard, value, at, into)) return false;
+        if (!takeOther(guard, value, into)) return false;
     }
   }
   return true;

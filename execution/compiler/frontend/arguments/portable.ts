@@ -5,10 +5,8 @@ import type { Addressing } from '../../../../managed/elements/layout.ts';
 import type { AnyFunction } from '../../program.ts';
 import { builtinPath } from '../syntax/globals.ts';
 import { readSource, type Source } from '../syntax/source.ts';
-import { isPrimitive } from './classify.ts';
 import type { Guard, Step } from './guard.ts';
 import type { Snapshot } from './match.ts';
-import type { Column, TableData } from './table.ts';
 
 /** One value. `slot` is −1 for an array whose elements are not used. */
 export type PortableValue =
@@ -23,7 +21,6 @@ export type PortableValue =
       readonly addressing: Addressing;
       readonly name: string;
     }
-  | { readonly kind: 'table'; readonly root: Column; readonly data: TableData }
   | { readonly kind: 'function'; readonly source: string }
   /**
    * A function that is made anew each time: `source` gives an object whose `m` is the function, and whose `bind` takes
@@ -47,13 +44,12 @@ export interface PortableArguments {
     readonly step: Step;
     readonly key: string;
     readonly own: boolean;
-    readonly frozen: boolean;
     readonly value: PortableValue;
   }[];
 }
 
 /** A captured `this` becomes a variable like the rest. */
-const SELF = '$mf$this';
+export const SELF = '$mf$this';
 
 function closure({ bindings = new Map(), superclass }: Guard, { text, node, scopes }: Source): PortableValue {
   const isClass = node.type === 'ClassExpression';
@@ -77,12 +73,6 @@ function portableFunction(guard: Guard, fn: AnyFunction): PortableValue {
   return standsAlone ? { kind: 'function', source: source.text } : closure(guard, source);
 }
 
-function portableTable(root: Column, { rows, numbers, tags }: TableData): PortableValue {
-  const plain = (runs: TableData['rows']) =>
-    runs.map((run) => run.map((value) => (isPrimitive(value) && typeof value !== 'symbol' ? value : 0)));
-  return { kind: 'table', root, data: { rows: plain(rows), numbers: plain(numbers), tags, samples: [] } };
-}
-
 function portableValue(guard: Guard, value: unknown, detail: unknown): PortableValue {
   const { slot, name } = guard;
   switch (guard.kind) {
@@ -100,7 +90,6 @@ function portableValue(guard: Guard, value: unknown, detail: unknown): PortableV
     case 'opaque':
       return { kind: 'object', keys: guard.keys ?? [] };
     case 'list':
-      if (guard.table && guard.packed) return portableTable(guard.table.root, detail as TableData);
       return guard.primitives ? { kind: 'data', data: detail } : { kind: 'list', length: guard.minLength };
     case 'function':
       return portableFunction(guard, value as AnyFunction);
@@ -115,20 +104,28 @@ function portableValue(guard: Guard, value: unknown, detail: unknown): PortableV
   }
 }
 
-/** The arguments as they were at the call. */
-export function portableArguments(
-  guards: readonly Guard[],
-  { values, details }: Snapshot,
-): PortableArguments | { reason: string } {
-  const symbol = guards.find(({ kind }) => kind === 'symbol');
-  if (symbol) return { reason: `\`${symbol.name}\` is a symbol` };
-  const compared = guards.find((guard) => guard.compared);
-  if (compared) return { reason: `\`${compared.name}\` is compared with another object` };
+/** The arguments as they were at the call. Each object and array is sent once, however many routes lead to it. */
+export function portableArguments(guards: readonly Guard[], { values, details }: Snapshot): PortableArguments {
+  const firsts = new Map<unknown, number>();
+  const richest = new Map<unknown, number>();
+  const worth = ({ slot, primitives, minLength }: Guard) => (primitives ? Infinity : slot >= 0 ? 1 : minLength);
+  for (const [at, guard] of guards.entries()) {
+    const value = values[at];
+    if (!/^(array|view|object|list)$/.test(guard.kind) || guard.step === 'prototype' || guard.key === 'prototype')
+      continue;
+    if (!firsts.has(value)) firsts.set(value, at);
+    if (!richest.has(value) || worth(guard) > worth(guards[richest.get(value) as number])) richest.set(value, at);
+  }
+  const valueAt = (at: number): PortableValue => {
+    const first = firsts.get(values[at]) ?? at;
+    if (first < at) return { kind: 'same', position: first };
+    const best = (first === at ? richest.get(values[at]) : undefined) ?? at;
+    return portableValue(guards[best], values[best], details?.[best]);
+  };
   const members = guards.map((guard, at) => {
     const { parent, step, key, own } = guard;
     const isUsed = parent >= 0 || step === 'arguments' || guard.bindings !== undefined;
-    const value = isUsed ? portableValue(guard, values[at], details?.[at]) : { kind: 'data' as const, data: undefined };
-    return { parent, step, key, own, frozen: guard.host === 'frozen' && at > 0, value };
+    return { parent, step, key, own, value: isUsed ? valueAt(at) : { kind: 'data' as const, data: undefined } };
   });
   return { members };
 }

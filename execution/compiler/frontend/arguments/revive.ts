@@ -2,18 +2,9 @@
 
 import type { TypedArray } from '../../../../managed/elements/element-types.ts';
 import { accessView } from '../../../../managed/elements/view-access.ts';
-import { type Atomic, atomic } from '../../../body/atomic.ts';
+import { atomic } from '../../../body/atomic.ts';
 import type { AnyFunction, Signature } from '../../program.ts';
 import type { PortableArguments, PortableValue } from './portable.ts';
-import { define, type Makers, unpack } from './unpack.ts';
-
-/** How a worker's arguments differ from the plain ones. */
-export interface ReviveOptions {
-  /** Views check each axis. */
-  readonly checked?: boolean;
-  /** Stands in for `atomic`. */
-  readonly atomic?: Atomic;
-}
 
 /** What the source of a closure gives. */
 interface Closure {
@@ -40,6 +31,13 @@ export function withRebuiltCombiners(signature: Signature, args: object): Signat
   return { ...signature, reductions };
 }
 
+/** Gives an object a member without running any setter that it inherits. */
+export function define(owner: object, key: string, value: unknown, isGetter: boolean, enumerable: boolean): void {
+  if (key === 'length' && Array.isArray(owner)) owner.length = value as number;
+  else if (isGetter) Object.defineProperty(owner, key, { get: value as () => unknown, enumerable, configurable: true });
+  else Object.defineProperty(owner, key, { value, enumerable, configurable: true, writable: true });
+}
+
 /** Ties a closure to the values that it refers to, which may come after it. */
 function link(
   made: Closure,
@@ -53,19 +51,15 @@ function link(
   if (isClass) Object.setPrototypeOf(made.m.prototype, above.prototype);
 }
 
-/** The arguments object, over one array for each slot. `evaluate` gives the value of an expression's source. */
+/** The arguments object, over one array for each slot. `evaluate` gives the value of an expression's source. With `checked`, views check each axis. */
 export function reviveArguments(
   { members }: PortableArguments,
   arrays: readonly TypedArray[],
   evaluate: (source: string) => unknown,
-  options: ReviveOptions = {},
+  checked = false,
 ): object {
   const built: unknown[] = [];
   const links: (() => void)[] = [];
-  const make: Makers = {
-    object: ({ sample }) => (sample < 0 ? {} : Object.create(built[sample] as object)),
-    reference: ({ sample }) => built[sample],
-  };
   const arrayOf = ({ slot, type }: { slot: number; type: string }) =>
     slot >= 0 ? arrays[slot] : new (Reflect.get(globalThis, type) as new (length: number) => TypedArray)(0);
   const revive = (value: PortableValue): unknown => {
@@ -79,15 +73,7 @@ export function reviveArguments(
       case 'array':
         return arrayOf(value);
       case 'view':
-        return accessView(value.addressing, arrayOf(value), options.checked ? value.name : undefined);
-      case 'table': {
-        const { root, data } = value;
-        const list: unknown[] = [];
-        links.push(() => {
-          for (const row of data.rows[root.id].keys()) list[row] = unpack(root, row, data, make);
-        });
-        return list;
-      }
+        return accessView(value.addressing, arrayOf(value), checked ? value.name : undefined);
       case 'function':
         return evaluate(value.source);
       case 'closure': {
@@ -98,7 +84,7 @@ export function reviveArguments(
       case 'same':
         return built[value.position];
       case 'atomic':
-        return options.atomic ?? atomic;
+        return atomic;
       default:
         return value satisfies never;
     }
@@ -111,11 +97,13 @@ export function reviveArguments(
     const member = isFixed ? owner.prototype : revive(value);
     built.push(member);
     if ((step === 'body' || step === 'combine') && member) roles.set(key, member);
-    const isMember = (step === 'key' || step === 'getter') && members[parent].value.kind !== 'data' && !isFixed;
+    const isMember =
+      (step === 'key' || step === 'getter') &&
+      !isFixed &&
+      !(Array.isArray(owner) && key === 'length' && owner.length === member);
     if (isMember && (own || member !== undefined)) define(owner, key, member, step === 'getter', own);
   }
   for (const finish of links) finish();
-  for (const [at, { frozen }] of members.entries()) if (frozen) Object.freeze(built[at]);
   if (roles.size > 0) rebuilt.set(built[0] as object, roles);
   return built[0] as object;
 }

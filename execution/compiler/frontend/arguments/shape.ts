@@ -10,8 +10,9 @@ import {
   typeOf,
 } from '../../../../managed/elements/element-types.ts';
 import type { Addressing } from '../../../../managed/elements/layout.ts';
-import type { AnyFunction, Signature } from '../../program.ts';
-import { constructorOf, someNode } from '../syntax/ast.ts';
+import { KernelError } from '../../../../resources/errors.ts';
+import type { AnyFunction, Signature, Unsupported } from '../../program.ts';
+import { constructorOf } from '../syntax/ast.ts';
 import { captureListsOf } from '../syntax/capture.ts';
 import type { CaptureScope } from '../syntax/capture-scope.ts';
 import { captureScopeOf } from '../syntax/capture-scope.ts';
@@ -19,12 +20,10 @@ import { isCaptured, refuseFreeVariables } from '../syntax/free-variables.ts';
 import type { FreeUse } from '../syntax/scope.ts';
 import { readSource, type Source } from '../syntax/source.ts';
 import { sourceOf } from '../syntax/source-cache.ts';
-import { findProperty, isPrimitive, kindOf, prototypeId } from './classify.ts';
+import { findProperty, isBuiltInMember, isPrimitive, kindOf, prototypeId } from './classify.ts';
+import { isReadAtCall } from './getters.ts';
 import { Guard, type Step, type ViewGuard } from './guard.ts';
-import { follow, partOfCall } from './match.ts';
-
-/** Engines keep an object in their fast form for about this many keys that are added by computed name. */
-const MAX_ADDED_KEYS = 12;
+import { follow, isHonest, memberId, partOfCall } from './match.ts';
 
 function viewGuard({ axes, fields: fieldNames }: Addressing): ViewGuard {
   let unitAxis = -1;
@@ -41,21 +40,25 @@ function viewGuard({ axes, fields: fieldNames }: Addressing): ViewGuard {
   return { tiles: axes.map((axis) => axis.tile), fieldNames, unitAxis, base: -1, fields: [], pinned };
 }
 
-/** Whether a node could see array elements or change something, so that when it runs matters. */
-function dependsOnTime(node: AnyNode): boolean {
-  if (node.type === 'MemberExpression') {
-    return node.computed || (node.object.type === 'ThisExpression' && node.property.type !== 'PrivateIdentifier');
-  }
-  if (node.type !== 'CallExpression') return node.type === 'AssignmentExpression' || node.type === 'UpdateExpression';
-  const owner = node.callee.type === 'MemberExpression' ? node.callee.object : undefined;
-  return owner?.type !== 'Identifier' || owner.name !== 'Math';
-}
+/** A function that only the user's own will do for, because its source does not tell all that it does. */
+export class Opaque {
+  readonly error: KernelError;
 
-/** A getter that only exposes a private field, or a module's export, is read at the call like any other property. */
-export function isPartOfKernel(getter: AnyFunction): boolean {
-  if (!/\b(this|super)\b/.test(sourceOf(getter))) return false;
-  const source = readSource(getter, `The getter \`${getter.name.replace(/^get /, '')}\``);
-  return !source.usesPrivate || someNode(source.node, dependsOnTime);
+  constructor(error: KernelError) {
+    this.error = error;
+  }
+
+  /** No policy can wait for it. */
+  get isAsync(): boolean {
+    return /^[^\n]* is an async function/.test(this.error.message);
+  }
+
+  /** The error, as a reason for not compiling. */
+  get unsupported(): Unsupported {
+    const [line, ...excerpt] = this.error.message.split('\n');
+    const [reason, ...advice] = line.split(/\.(?: |$)/);
+    return { reason: reason.replace(/^T/, 't'), excerpt: excerpt.join('\n'), advice: advice.join('. ').trim() };
+  }
 }
 
 function isClass(value: unknown): boolean {
@@ -78,6 +81,9 @@ export class Argument {
   /** The values that are not its properties, by step. */
   readonly #related = new Map<Step, Argument>();
   #source: Source | undefined;
+  #wholeSource: Source | Opaque | undefined;
+  /** Whether the program depends on all its keys. */
+  hasFixedKeys = false;
 
   constructor(shape: Shape, parent: Argument | undefined, guard: Guard, position: number, value: unknown) {
     this.shape = shape;
@@ -105,6 +111,10 @@ export class Argument {
     return this.guard.step === 'getter';
   }
 
+  get isClass(): boolean {
+    return isClass(this.value);
+  }
+
   /** Whether this is a class's `prototype`, whose getters are for other objects. */
   get isPrototype(): boolean {
     const { step, key } = this.guard;
@@ -126,9 +136,43 @@ export class Argument {
     return `The ${isClass(this.value) ? 'class' : this.isGetter ? 'getter' : isMethod ? 'method' : 'helper'} \`${this.name}\``;
   }
 
-  /** The source of a function. Throws if it uses anything from outside that it does not capture; for a class, in `new`. */
+  /**
+   * The source of a function. If that uses anything from outside that it does not capture (for a class, in `new`), this
+   * throws: a `KernelError` for the body, and an `Opaque` for a helper.
+   */
   source(): Source {
-    if (this.#source) return this.#source;
+    this.#source ??= this.#orOpaque(() => this.#readSource());
+    return this.#source;
+  }
+
+  /** The same for all of a class's methods. It returns what `source` would throw. */
+  wholeSource(): Source | Opaque {
+    try {
+      if (this.#wholeSource) return this.#wholeSource;
+      const source = this.source();
+      this.#orOpaque(() => this.#checkFreeVariables(source.text, source.scopes.free));
+      this.#wholeSource = source;
+    } catch (thrown) {
+      if (!(thrown instanceof Opaque)) throw thrown;
+      this.#wholeSource = thrown;
+    }
+    return this.#wholeSource;
+  }
+
+  #orOpaque<T>(read: () => T): T {
+    // A list that cannot be read is the user's mistake.
+    this.#scopes();
+    try {
+      return read();
+    } catch (error) {
+      if (!(error instanceof KernelError) || this.guard.step === 'body') throw error;
+      // Another function with this source may have been given to `capture`.
+      this.related('captures');
+      throw new Opaque(error);
+    }
+  }
+
+  #readSource(): Source {
     const isOwn = (name: string) => this.#scopes().some((scope) => name in scope);
     const source = readSource(this.value as AnyFunction, this.#role, isOwn);
     const { node, scopes } = source;
@@ -136,13 +180,12 @@ export class Argument {
       member.type === 'MethodDefinition' && member.value !== constructorOf(node as never);
     const methods = node.type === 'ClassExpression' ? node.body.body.filter(isMethod) : [];
     const isRun = (use: FreeUse) => !methods.some(({ start, end }) => use.node.start >= start && use.node.end <= end);
-    this.checkFreeVariables(source.text, scopes.free.filter(isRun));
-    this.#source = source;
+    this.#checkFreeVariables(source.text, scopes.free.filter(isRun));
     return source;
   }
 
   /** Throws for the first of a function's uses that it does not capture. */
-  checkFreeVariables(text: string, uses: readonly FreeUse[]): void {
+  #checkFreeVariables(text: string, uses: readonly FreeUse[]): void {
     const scopes = uses.length > 0 ? this.#scopes() : [];
     const served = (use: FreeUse) => scopes.some((scope) => isCaptured(use, scope));
     refuseFreeVariables(text, uses, this.#role, served);
@@ -192,7 +235,6 @@ export class Argument {
   related(step: 'prototype' | 'captures' | 'address'): Argument {
     const related = this.#related.get(step) ?? this.shape.add(this, step, '', this.name);
     this.#related.set(step, related);
-    this.guard.compared ||= step === 'address';
     return related;
   }
 
@@ -211,12 +253,27 @@ export class Argument {
     if (this.isPrototype && key === 'constructor') name = (this.value as object).constructor.name;
     const found = findProperty(this.value as object, key);
     const getter = found?.descriptor.get;
-    const called = getter && (this.isPrototype || isPartOfKernel(getter));
+    const called = getter && (this.isPrototype || !isReadAtCall(getter, this.value as object));
     const position = this.shape.all.length;
     child = this.shape.add(this, called ? 'getter' : 'key', key, name);
-    this.shape.all[position].guard.own = found?.depth === 0;
+    const { guard } = this.shape.all[position];
+    guard.own = found?.depth === 0;
+    if (getter && !called) guard.read = 'getter';
+    else if (!getter && this.kind === 'object' && this.parent && !this.isScope && !this.isPrototype)
+      guard.read = 'data';
     this.children.set(key, child);
     return child;
+  }
+
+  /** Whether a member of an array or a list is the language's own, or missing. The program then depends on that. */
+  hasBuiltIn(key: PropertyKey): boolean {
+    const { guard, value } = this;
+    if (this.scratch !== undefined || key === 'length') return !guard.lies;
+    // A managed array is a typed array of its own type in a body, but the next call may pass a subclass.
+    const array = value instanceof ManagedArray ? (this.type.prototype as object) : (value as object);
+    guard.members ??= [];
+    if (!guard.members.some(([known]) => known === key)) guard.members.push([key, memberId(array, key)]);
+    return isBuiltInMember(array, key);
   }
 
   /** For a method or a getter: the prototype that its `super` refers to. For a class: the one that it extends. */
@@ -244,6 +301,7 @@ export class Argument {
 
   /** The own keys of an object or a list, which the program then depends on. */
   fixedKeys(): readonly string[] {
+    this.hasFixedKeys = true;
     if (this.kind === 'list') return Array.from({ length: this.fixedLength() }, (_, at) => String(at));
     this.guard.keys = Object.keys(this.value as object);
     return this === this.shape.root ? [...new Set([...this.guard.keys, ...this.shape.scratchNames])] : this.guard.keys;
@@ -261,7 +319,11 @@ export class Shape {
   /** The first argument for each object and function. */
   readonly #seen = new Map<unknown, Argument>();
 
-  constructor(body: AnyFunction, signature: Signature, args: object) {
+  readonly #mergesRoutes: boolean;
+
+  /** With `mergesRoutes`, an object is one argument however it is reached, and the program depends on that. */
+  constructor(body: AnyFunction, signature: Signature, args: object, mergesRoutes = false) {
+    this.#mergesRoutes = mergesRoutes;
     this.#call = [body, signature, args];
     this.root = this.add(undefined, 'arguments', '', 'the arguments');
     this.body = captureListsOf(body) && this.add(undefined, 'body', '', 'the body');
@@ -288,11 +350,12 @@ export class Shape {
     const value = sample ?? (parent ? follow(guard, parent.value) : partOfCall(guard, ...this.#call));
     const argument = new Argument(this, parent, guard, this.all.length, value);
     guard.kind = step === 'prototype' && typeof value === 'object' && value !== null ? 'object' : kindOf(value);
-    guard.enclosed = parent !== undefined && (parent.guard.enclosed || parent.kind === 'function');
+    guard.captured = parent?.isScope === true;
     argument.addressing = value instanceof View ? addressingOf(value) : undefined;
     guard.view = argument.addressing && viewGuard(argument.addressing);
     if (value instanceof View || value instanceof ManagedArray) guard.expected = value.type;
-    else if (guard.kind === 'array') guard.expected = typeOf(value as TypedArray);
+    else if (guard.kind === 'array')
+      [guard.expected, guard.lies] = [typeOf(value as TypedArray), !isHonest(value as TypedArray)];
     else if (guard.kind === 'function') guard.expected = sourceOf(value as AnyFunction);
     else if (guard.kind === 'object') guard.expected = prototypeId(value as object);
     else if (guard.kind === 'builtin' || guard.kind === 'atomic') guard.expected = value;
@@ -306,11 +369,9 @@ export class Shape {
 
   #earlier(argument: Argument): Argument | undefined {
     const { parent, value, kind, guard } = argument;
-    for (let outer = parent; outer; outer = outer.parent) {
-      // Two routes to an object must agree on whether the user's function can be given a copy.
-      if (outer.value === value && (kind === 'function' || outer.guard.enclosed === guard.enclosed)) return outer;
-    }
-    const isShared = isClass(value) || (parent?.isScope === true && kind !== 'view');
+    for (let outer = parent; outer; outer = outer.parent) if (outer.value === value) return outer;
+    const isMerged = this.#mergesRoutes && (kind === 'list' || (kind === 'object' && !argument.isPrototype));
+    const isShared = isMerged || isClass(value) || (guard.captured && kind !== 'view');
     if (!isShared || guard.step === 'getter') return undefined;
     const earlier = this.#seen.get(value);
     if (!earlier) this.#seen.set(value, argument);
@@ -322,19 +383,12 @@ export class Shape {
     for (const { guard } of this.all) {
       guard.slot = guard.scalar = -1;
       if (guard.table) guard.table.stores = [];
-      guard.packed = false;
       if (guard.view) guard.view = { ...guard.view, base: -1, fields: [] };
     }
   }
 
   /** The guards, once nothing more will be looked at. */
   finish(): Guard[] {
-    for (const { guard, children } of this.all) {
-      const own = [...children].filter(([, { guard }]) => guard.own).map(([key]) => key);
-      const keys = guard.keys ?? (own.length > MAX_ADDED_KEYS ? own : undefined);
-      if (keys && guard.expected === 0)
-        guard.template = JSON.parse(`{${keys.map((key) => `${JSON.stringify(key)}:null`)}}`);
-    }
     return this.all.map(({ guard }) => guard);
   }
 }

@@ -1,10 +1,12 @@
 // Adds to a list's table the columns that a body turns out to read.
 
 import { findProperty, prototypeId } from './classify.ts';
-import { type Argument, isPartOfKernel } from './shape.ts';
+import { isReadAtCall } from './getters.ts';
+import type { Argument } from './shape.ts';
 import {
   ABSENT,
   type Column,
+  elementsOf,
   type Field,
   type FieldType,
   fieldType,
@@ -39,7 +41,7 @@ export class TableBuilder {
 
   private constructor(list: Argument) {
     this.list = list;
-    const root = this.#column(Array.from(list.value as unknown[]));
+    const root = this.#column(elementsOf(list.value as unknown[]));
     this.table = root && { root, stores: [] };
   }
 
@@ -108,13 +110,15 @@ export class TableBuilder {
     const known = variant.members.get(key);
     if (known) return known;
     const rows = this.#rows.get(variant) as readonly unknown[];
-    const { descriptor, depth } = findProperty(this.#samples[variant.id] as object, key) ?? {};
-    if (descriptor?.get ? isPartOfKernel(descriptor.get) : depth && typeof descriptor?.value === 'function') {
+    const first = this.#samples[variant.id] as object;
+    const { descriptor, depth } = findProperty(first, key) ?? {};
+    if (descriptor?.get ? !isReadAtCall(descriptor.get, first) : depth && typeof descriptor?.value === 'function') {
       if (rows.some((row) => row !== ABSENT && Object.hasOwn(row as object, key))) return undefined;
       variant.inherited.add(key);
       return this.sample(variant).child(key);
     }
-    const column = this.#column(memberRows(rows, key));
+    const members = memberRows(rows, key);
+    const column = members && this.#column(members);
     if (column) variant.members.set(key, column);
     return column;
   }
@@ -135,7 +139,6 @@ export class TableBuilder {
   /** The numbers that tell a variant's objects apart. */
   addresses(variant: Variant): Field {
     variant.values ??= this.#field('i32');
-    this.list.guard.compared = true;
     return variant.values;
   }
 }

@@ -6,7 +6,8 @@
 
 import type { TypedArray } from '../../../../managed/elements/element-types.ts';
 import { addressFor } from './addresses.ts';
-import { hasKeys, isPrimitive, kindOf, prototypeId } from './classify.ts';
+import { getterOf, hasKeys, isPrimitive, kindOf, prototypeId } from './classify.ts';
+import { isReadAtCall } from './getters.ts';
 
 /** How a run of numbers is stored. `float` is as wide as the kernel's arithmetic. */
 export type FieldType = 'i16' | 'i32' | 'u32' | 'float';
@@ -65,10 +66,7 @@ export interface Table {
 
 /** What one call's list held, by the id of each column, variant and field. */
 export interface TableData {
-  readonly rows: (readonly unknown[])[];
   readonly numbers: (readonly unknown[])[];
-  /** For a column: each row's variant, or −1. */
-  readonly tags: number[][];
   readonly samples: unknown[];
 }
 
@@ -81,7 +79,8 @@ export function variantKind(value: unknown): Variant['kind'] {
   if (type === 'number' || type === 'boolean') return type;
   if (value == null || type === 'string') return 'constant';
   const kind = kindOf(value);
-  return kind === 'object' || kind === 'list' ? kind : 'reference';
+  // `Array.prototype` is an array in every realm, and that of a subclass is not.
+  return kind === 'object' || (kind === 'list' && Array.isArray(Object.getPrototypeOf(value))) ? kind : 'reference';
 }
 
 /** The narrowest type for the numbers among the values. */
@@ -117,9 +116,25 @@ export function haveKeys(objects: readonly unknown[], keys: readonly string[]): 
   return objects.every((object) => object === ABSENT || hasKeys(object as object, keys));
 }
 
-/** The rows of a property of each object. */
-export function memberRows(objects: readonly unknown[], key: string): unknown[] {
-  return objects.map((object) => (object === ABSENT ? ABSENT : (object as Record<string, unknown>)[key]));
+/** A list's elements, whatever its iterator gives. */
+export function elementsOf(list: readonly unknown[]): unknown[] {
+  const elements = new Array<unknown>(list.length);
+  for (let at = 0; at < elements.length; at++) elements[at] = list[at];
+  return elements;
+}
+
+/** The rows of a property of each object; undefined if one has a getter that must run when the body reads it. */
+export function memberRows(objects: readonly unknown[], key: string): unknown[] | undefined {
+  const rows = new Array<unknown>(objects.length);
+  let known: unknown;
+  for (let at = 0; at < rows.length; at++) {
+    const object = objects[at] as Record<string, unknown>;
+    const getter = object === ABSENT ? undefined : getterOf(object, key);
+    if (getter !== undefined && getter !== known && !isReadAtCall(getter, object)) return undefined;
+    known = getter ?? known;
+    rows[at] = object === ABSENT ? ABSENT : object[key];
+  }
+  return rows;
 }
 
 /** The rows of the elements of all the lists. Lists of one length keep room for those that are absent. */
@@ -154,7 +169,10 @@ function gatherVariant(variant: Variant, rows: readonly unknown[], data: TableDa
   if (values) data.numbers[values.id] = rows;
   for (const key of inherited)
     if (rows.some((row) => row !== ABSENT && Object.hasOwn(row as object, key))) return false;
-  for (const [key, member] of members) if (!gather(member, memberRows(rows, key), data)) return false;
+  for (const [key, member] of members) {
+    const values = memberRows(rows, key);
+    if (!values || !gather(member, values, data)) return false;
+  }
   return true;
 }
 
@@ -170,8 +188,6 @@ export function gather(column: Column, rows: readonly unknown[], data: TableData
       if (typeof row === 'number') ofNumbers = tags[at];
     }
   }
-  data.rows[column.id] = rows;
-  data.tags[column.id] = tags;
   if (column.tags) data.numbers[column.tags.id] = tags;
   return column.variants.every((variant, at) =>
     gatherVariant(variant, column.tags ? rows.map((row, k) => (tags[k] === at ? row : ABSENT)) : rows, data),

@@ -1,24 +1,19 @@
 // Follows arguments through any JavaScript, without regard to order, until nothing new is found.
 
 import type { AnyNode, CallExpression, MemberExpression } from 'acorn';
-import type { ArrayUse, Signature } from '../../program.ts';
-import { Argument, type Shape } from '../arguments/shape.ts';
-import { chainOf, eachChild, isFunction, memberKey, pathOf, someNode, writtenKey } from '../syntax/ast.ts';
-import { mayBeShadowed, nameOf } from '../syntax/free-variables.ts';
-import type { Source } from '../syntax/source.ts';
-import { type Callable, CHANGES_LIST, LOCAL, PointsTo, type Ref, TEAM, UNKNOWN } from './points-to.ts';
+import { Argument } from '../arguments/shape.ts';
+import { chainOf, eachChild, isFunction, isPlainCall, memberKey, pathOf, writtenKey } from '../syntax/ast.ts';
+import { type Callable, CHANGES_LIST, LOCAL, type PointsTo, type Ref, UNKNOWN } from './points-to.ts';
 
 const NOTHING: readonly Ref[] = [];
 const ANYTHING: readonly Ref[] = [UNKNOWN];
 const FRESH: readonly Ref[] = [LOCAL];
 
-/** Built-ins that change their first argument. */
-const CHANGES_OBJECT = /^(Object\.(assign|definePropert\w+|setPrototypeOf)|Reflect\.(set\w*|de\w+Property))$/;
 /** Built-ins whose result is new. */
 const MAKES_ARRAY = /^(\w*Array(\.(from|of))?)$/;
 
 /** One pass over the code of one function. */
-class Pass {
+export class Pass {
   readonly #pointsTo: PointsTo;
   readonly #fn: Callable;
 
@@ -29,12 +24,13 @@ class Pass {
 
   run(): void {
     const { node, parameters, results } = this.#fn;
+    const self = [this.#fn, ...this.#fn.methods];
     if (!isFunction(node)) {
-      if (node.type === 'ClassExpression' && node.id) this.#assign(node.id, [this.#fn]);
+      if (node.type === 'ClassExpression' && node.id) this.#assign(node.id, self);
       eachChild(node, (child) => this.#escape(child));
       return;
     }
-    if (node.type === 'FunctionExpression' && node.id) this.#assign(node.id, [this.#fn]);
+    if (node.type === 'FunctionExpression' && node.id) this.#assign(node.id, self);
     node.params.forEach((parameter, at) => {
       this.#assign(parameter, [...parameters[at]]);
     });
@@ -62,7 +58,7 @@ class Pass {
     const objects = this.#note(this.#visit(node.object), node.optional ? 'test' : 'need');
     if (node.property.type !== 'PrivateIdentifier') return objects;
     for (const object of objects) {
-      if (object instanceof Argument) this.#pointsTo.usage.keepOriginal(object, 'has private fields');
+      if (object instanceof Argument) this.#pointsTo.usage.giveUp(object, 'has private fields');
     }
     return ANYTHING;
   }
@@ -119,11 +115,11 @@ class Pass {
       if (spread) pointsTo.escape(refs);
       return spread ? ANYTHING : refs;
     });
-    const site = { args, spread, place: { text: this.#fn.source.text, node } };
+    const { source } = this.#fn;
+    const site = { args, spread, place: { text: source.text, node }, ...(isPlainCall(node) && { within: source }) };
     const callee = node.callee.type === 'ChainExpression' ? node.callee.expression : node.callee;
     const use = node.optional ? 'test' : 'need';
     const path = pathOf(callee)?.join('.') ?? '';
-    if (CHANGES_OBJECT.test(path)) pointsTo.write(args[0] ?? NOTHING, undefined);
     if (MAKES_ARRAY.test(path) && this.#visit(callee).every((ref) => typeof ref === 'string')) {
       pointsTo.escape(args.flat());
       return FRESH;
@@ -132,7 +128,8 @@ class Pass {
     return this.#object(callee).flatMap((object) => {
       const receivers = this.#receivers(callee, [object]);
       const key = memberKey(callee);
-      if (object === UNKNOWN && CHANGES_LIST.test(key ?? '')) pointsTo.write([object], key);
+      if (object === UNKNOWN && (key === undefined || CHANGES_LIST.test(key) || /^(call|apply|bind)$/.test(key)))
+        pointsTo.write([object], key);
       const results = pointsTo.call(this.#note(pointsTo.read([object], key, receivers), use), receivers, site);
       return object === LOCAL && key === 'fill' ? FRESH : results;
     });
@@ -190,7 +187,8 @@ class Pass {
       case 'BinaryExpression':
         chainOf(node).forEach(({ left, operator, right }, at) => {
           const sides = [at === 0 ? this.#visit(left) : NOTHING, this.#visit(right)];
-          if (/^[=!]=/.test(operator)) pointsTo.compare(this.#note(sides[0], 'test'), this.#note(sides[1], 'test'));
+          if (/^[=!]=/.test(operator))
+            pointsTo.compare(this.#note(sides[0], 'test'), this.#note(sides[1], 'test'), operator.length === 3);
           else pointsTo.escape(this.#note(sides.flat(), 'need'));
         });
         return ANYTHING;
@@ -247,51 +245,4 @@ class Pass {
         return /Statement$|Declaration$/.test(node.type) ? NOTHING : ANYTHING;
     }
   }
-}
-
-/** The first name in a function that may not be the global that a copy of its source would take it for. */
-function shadowedName({ source: { node, scopes }, methods }: Callable): string | undefined {
-  const calledForEffect = new Set<AnyNode | undefined>();
-  const discard = (part: AnyNode): void => {
-    if (part.type === 'CallExpression') calledForEffect.add(part.callee);
-    // Minifiers write statements with these.
-    else if (part.type === 'LogicalExpression') discard(part.right);
-    else if (part.type === 'SequenceExpression') part.expressions.forEach(discard);
-  };
-  someNode(node, (part) => {
-    if (part.type === 'ExpressionStatement') discard(part.expression);
-    return false;
-  });
-  const use = scopes.free.find(
-    (use) =>
-      ![...methods].some((holder) => holder.lookUp(nameOf(use))) && mayBeShadowed(use, calledForEffect.has(use.parent)),
-  );
-  return use && nameOf(use);
-}
-
-/** The arrays that a body may use, and why its arguments cannot go to a worker, if they cannot. */
-export function analyseUses(
-  source: Source,
-  signature: Signature,
-  shape: Shape,
-): { arrays: ArrayUse[]; unportable: string | undefined } {
-  const pointsTo = new PointsTo(shape);
-  const body = pointsTo.callable(source.node, source, undefined);
-  if (shape.body) body.methods.add(shape.body);
-  const combiners = shape.all.filter(({ guard }) => guard.step === 'combine');
-  const leading: (readonly Ref[])[] = signature.team ? [[TEAM]] : Array.from({ length: signature.rank }, () => NOTHING);
-  const site = { args: [...leading, [shape.root]], spread: false, place: { text: source.text, node: source.node } };
-  do {
-    pointsTo.grew = false;
-    const results = pointsTo.call([body], NOTHING, site);
-    if (signature.reductions.length > 0) pointsTo.escape(results);
-    pointsTo.escape(combiners);
-    for (const fn of pointsTo.reached) new Pass(pointsTo, fn).run();
-  } while (pointsTo.grew);
-  for (const fn of pointsTo.reached) {
-    const name = fn === fn.root ? shadowedName(fn) : undefined;
-    if (name)
-      pointsTo.usage.unportable ??= `\`${name}\` may be a variable of yours, which only your own function can see`;
-  }
-  return { arrays: pointsTo.usage.finish(), unportable: pointsTo.usage.unportable };
 }

@@ -1,14 +1,14 @@
 // What reading, writing, calling or losing sight of a value means for the arguments that it may be.
 
-import type { AnyNode } from 'acorn';
+import type { AnyNode, ClassExpression } from 'acorn';
 import { KernelError } from '../../../../resources/errors.ts';
-import { isFromObjectPrototype } from '../arguments/classify.ts';
+import { findProperty, hasOnlyOrdinaryKeys, isFromObjectPrototype, isPrimitive } from '../arguments/classify.ts';
 import { OUTER_VARIABLE_IN_TEAM_LOOP, SYNC_IN_TEAM_LOOP } from '../arguments/messages.ts';
-import { Argument, type Shape } from '../arguments/shape.ts';
+import { Argument, Opaque, type Shape } from '../arguments/shape.ts';
 import { excerptOf, isFunction, type Place } from '../syntax/ast.ts';
 import type { Binding } from '../syntax/scope.ts';
 import type { Source } from '../syntax/source.ts';
-import { hasPrivateState, IS_CHANGED, Usage } from './usage.ts';
+import { type Depth, Usage } from './usage.ts';
 
 /** Any value that is not followed. An argument that can get there has escaped. */
 export const UNKNOWN = 'unknown';
@@ -53,13 +53,28 @@ export interface CallSite {
   /** There may be more arguments than `args` shows. */
   readonly spread: boolean;
   readonly place: Place;
+  /** The source that it is in, if it is a plain call. */
+  readonly within?: Source;
 }
 
 const READS_ONLY =
-  /^(at|includes|indexOf|lastIndexOf|join|slice|keys|values|entries|toString|toReversed|toSorted|with)$/;
+  /^(at|includes|indexOf|lastIndexOf|join|slice|keys|values|entries|toString|toReversed|toSorted|with|byteLength|BYTES_PER_ELEMENT)$/;
 /** Methods that change the list that they are called on. */
 export const CHANGES_LIST = /^(push|unshift|pop|shift|splice|sort|reverse|fill|copyWithin)$/;
 const UNSEEN: Omit<CallSite, 'place'> = { args: [], spread: true };
+
+function mayHaveSetter(object: object, key: string | undefined): boolean {
+  return key === undefined || findProperty(object, key)?.descriptor.set !== undefined;
+}
+
+/** Whether evaluating a class again would run code, or make state, that the class has already. */
+function hasStaticState(node: AnyNode): boolean {
+  return (node as ClassExpression).body.body.some(
+    (member) =>
+      member.type === 'StaticBlock' ||
+      (member.type === 'PropertyDefinition' && member.static && member.value && member.value.type !== 'Literal'),
+  );
+}
 
 function contains(outer: Place, { text, node }: Place): boolean {
   return text === outer.text && node.start >= outer.node.start && node.end <= outer.node.end;
@@ -72,12 +87,19 @@ export class PointsTo {
   readonly reached = new Set<Callable>();
   /** Whether any set has grown since this was last cleared. */
   grew = false;
+  /** As in `Reach`. */
+  callsOpaque = false;
+  readonly calls = new Map<AnyNode, Set<number>>();
+  /** The functions that also run by other means than those calls, as getters and callbacks do. */
+  readonly indirect = new Set<Argument>();
+  /** The calls of functions whose source is known, each with the source that it is in. */
+  readonly userCalls = new Map<AnyNode, Source>();
   readonly #variables = new Map<Binding | undefined, Set<Ref>>();
   readonly #callables = new Map<AnyNode, Callable>();
   readonly #teamCalls = new Map<object, [string, Place]>();
 
-  constructor(shape: Shape) {
-    this.usage = new Usage(shape);
+  constructor(shape: Shape, depth: Depth) {
+    this.usage = new Usage(shape, depth);
   }
 
   add<T>(set: Set<T>, items: Iterable<T>): void {
@@ -103,28 +125,26 @@ export class PointsTo {
     for (const ref of refs) {
       if (typeof ref === 'string' || seen.has(ref)) continue;
       seen.add(ref);
+      if (ref instanceof Argument && !ref.isPrototype) this.usage.lose(ref);
       if (ref instanceof Callable || ref.kind === 'function') this.escape(this.#enter(ref, [UNKNOWN], UNSEEN), seen);
       else if (ref.kind === 'array' || ref.kind === 'view') this.usage.access(ref, true, true);
-      else if (ref.kind === 'opaque') this.usage.keepOriginal(ref, 'has state that cannot be copied');
+      else if (ref.kind === 'opaque') this.usage.giveUp(ref, 'has state that cannot be copied');
       else if (ref.kind === 'object' || ref.kind === 'list') {
-        if (!ref.isPrototype) this.usage.lose(ref);
-        if (ref.kind === 'object' && (ref.guard.expected as number) > 0) {
-          this.usage.unportable ??= `\`${ref.name}\` is a class instance whose use cannot be followed`;
-          if (hasPrivateState(ref.value as object)) this.usage.keepOriginal(ref, 'has private fields');
-        }
+        const isInstance = ref.kind === 'object' && (ref.guard.expected as number) > 0;
+        if (isInstance) this.usage.giveUp(ref, 'is a class instance whose use cannot be followed');
+        this.callsOpaque ||= isInstance;
         this.escape(this.usage.members(ref), seen);
       }
     }
   }
 
-  /** Arrays and objects are told apart by identity, so each must be the real one, or have one copy. */
-  compare(left: readonly Ref[], right: readonly Ref[]): void {
-    const isObject = (ref: Ref) => ref instanceof Argument && (ref.kind === 'object' || ref.kind === 'list');
-    const ofObjects = left.some(isObject) && right.some(isObject);
+  /** Arrays are told apart by identity, so each must be the real one. `==` may also convert an object. */
+  compare(left: readonly Ref[], right: readonly Ref[], isStrict: boolean): void {
     for (const ref of [...left, ...right]) {
       if (!(ref instanceof Argument)) continue;
-      if (ref.kind === 'array') this.usage.access(ref, false, false);
-      if (ofObjects && isObject(ref)) ref.related('address');
+      if (ref.kind === 'array' || ref.kind === 'view') this.usage.access(ref, false, false);
+      const converts = ref.kind === 'object' && !isFromObjectPrototype(ref.value as object, 'valueOf');
+      if (!isStrict && (converts || ref.kind === 'opaque')) this.escape([ref]);
     }
   }
 
@@ -136,7 +156,7 @@ export class PointsTo {
   /** The items of each value. With `all` false, the caller reads those that it wants by index. */
   iterate(refs: readonly Ref[], all: boolean): readonly Ref[] {
     return refs.flatMap((ref) => {
-      if (ref instanceof Argument && (ref.kind === 'array' || ref.kind === 'list'))
+      if (ref instanceof Argument && (ref.kind === 'array' || ref.kind === 'list') && ref.hasBuiltIn(Symbol.iterator))
         return all ? this.read([ref], undefined) : [];
       this.escape([ref]);
       return UNKNOWN;
@@ -146,8 +166,16 @@ export class PointsTo {
   #readArgument(owner: Argument, key: string | undefined, receivers: readonly Ref[]): readonly Ref[] {
     const { usage } = this;
     const isElement = key === undefined || /^-?\d/.test(key);
+    if ((owner.kind === 'array' || owner.kind === 'list') && !isElement) {
+      const isBuiltIn = owner.hasBuiltIn(key) && (key === 'length' || owner.hasBuiltIn('constructor'));
+      if (!isBuiltIn) usage.giveUp(owner, `has its own \`${key}\``);
+      else if (key === 'buffer') usage.giveUp(owner, 'has its buffer taken');
+      // Such a property may be a managed array.
+      if (owner.kind === 'list' && key !== 'length' && Object.hasOwn(owner.value as object, key))
+        return [owner.child(key)];
+    }
     if (owner.kind === 'array' || owner.kind === 'view') {
-      const measures = /^(length|byteLength|BYTES_PER_ELEMENT|rank|extents|offsets)$/.test(key ?? '');
+      const measures = /^(length|rank|extents|offsets)$/.test(key ?? '');
       const reads = owner.kind === 'view' ? key === 'get' : isElement || READS_ONLY.test(key);
       const writes = owner.kind === 'view' && key === 'set';
       const unseen = !measures && !reads && !writes;
@@ -155,21 +183,18 @@ export class PointsTo {
       return [unseen ? UNKNOWN : HARMLESS];
     }
     if (owner.kind === 'list' && !isElement && key !== 'length') {
-      if (CHANGES_LIST.test(key)) usage.keepOriginal(owner, IS_CHANGED);
-      if (key === 'push' || key === 'unshift') return [HARMLESS];
+      if (CHANGES_LIST.test(key)) usage.change(owner);
+      if ((key === 'push' || key === 'unshift') && owner.hasBuiltIn(key)) return [HARMLESS];
       this.escape([owner]);
       return [UNKNOWN];
     }
-    if (owner.kind !== 'object' && owner.kind !== 'list') {
-      if (
-        owner.kind === 'function' &&
-        owner.source().node.type !== 'ClassExpression' &&
-        key !== 'call' &&
-        key !== 'apply' &&
-        key !== 'bind'
-      ) {
+    if (owner.kind === 'function' && key !== undefined && !(key in Function.prototype) && key !== 'prototype') {
+      // A class comes to a worker with its static members.
+      if (!owner.isClass) usage.unportable ??= `the body uses a property of the function \`${owner.name}\``;
+      else this.escape([owner]);
+    } else if (owner.kind !== 'object' && owner.kind !== 'list') {
+      if (owner.kind === 'function' && key !== 'call' && key !== 'apply' && key !== 'bind')
         usage.unportable ??= `the body uses a property of the function \`${owner.name}\``;
-      }
       this.escape([owner]);
       return [UNKNOWN];
     }
@@ -179,11 +204,14 @@ export class PointsTo {
     }
     // A computed key can also name a method.
     if (key === undefined && owner.kind === 'object' && (owner.guard.expected as number) > 0) this.escape([owner]);
-    const members = key === undefined ? usage.members(owner) : [owner.child(key)];
+    else if (key === undefined && owner.kind === 'object' && !hasOnlyOrdinaryKeys(owner.value as object))
+      usage.giveUp(owner, 'has members that a copy would lack');
+    const member = key === undefined ? undefined : usage.member(owner, key);
+    const members = member ? [member] : key === undefined ? usage.members(owner) : [];
     const found = members.flatMap((member) =>
       member.isGetter ? this.#enter(member, receivers, { args: [], spread: false }) : member,
     );
-    return key === undefined ? [...found, UNKNOWN] : found;
+    return member ? found : [...found, UNKNOWN];
   }
 
   /** The property `key` of each value, or any property if it is undefined. */
@@ -191,6 +219,7 @@ export class PointsTo {
     return refs.flatMap((ref): readonly Ref[] => {
       if (ref instanceof Argument) return this.#readArgument(ref, key, ref.isPrototype ? receivers : [ref]);
       if (ref === TEAM) return key === 'loop' || key === 'reduce' || key === 'sync' ? [`team.${key}`] : [UNKNOWN];
+      if (ref === UNKNOWN && key !== undefined) this.usage.readUnknown(key);
       this.escape([ref]);
       return [UNKNOWN];
     });
@@ -199,44 +228,57 @@ export class PointsTo {
   /** Sets a property of each value. */
   write(refs: readonly Ref[], key: string | undefined): void {
     for (const ref of refs) {
-      if (ref === UNKNOWN) this.usage.changeUnknown(key);
-      if (!(ref instanceof Argument)) continue;
+      if (ref === UNKNOWN) this.usage.changeUnknown();
+      if (!(ref instanceof Argument) || isPrimitive(ref.value)) continue;
       if (ref.kind === 'array') this.usage.access(ref, false, true);
-      else if (ref.kind === 'function') this.usage.keepOriginal(ref, IS_CHANGED);
-      else if (ref.kind === 'object' || ref.kind === 'list' || ref.kind === 'opaque') {
-        this.usage.keepOriginal(ref, IS_CHANGED);
-        // A setter could do anything to the rest of the object.
-        const mayBeSetter = ref.kind === 'object' && ((ref.guard.expected as number) > 0 || key === undefined);
-        if (mayBeSetter) this.escape([ref]);
-      }
+      if (ref.kind === 'array' && (key === undefined || /^-?\d/.test(key))) continue;
+      this.usage.change(ref);
+      // A setter could do anything to the rest of the object.
+      if (ref.kind === 'object' && mayHaveSetter(ref.value as object, key)) this.escape([ref]);
     }
   }
 
   /** Notes all that a copy of a function among the arguments would need. */
   #meet(callee: Argument, fn: Callable): void {
-    const { node, text, scopes, usesPrivate, usesSuper } = fn.source;
+    const { node, text, usesPrivate, usesSuper } = fn.source;
     const { prototype } = callee.value as { prototype?: object };
     this.add(fn.methods, [callee]);
-    if (usesPrivate) this.usage.unportable ??= `\`${callee.name}\` uses private fields`;
+    if (usesPrivate) this.usage.giveUp(callee, 'uses private fields');
     const written = node.type === 'ClassExpression' ? text : '';
     if (Object.getOwnPropertyNames(prototype ?? {}).some((key) => key !== 'constructor' && !written.includes(key))) {
       this.usage.unportable ??= `\`${callee.name}\` has methods that were added to its prototype`;
     }
     if (node.type === 'ClassExpression') {
       // Any method of its instances may be called, and may use any static field.
-      callee.checkFreeVariables(text, scopes.free);
+      if (hasStaticState(node)) this.usage.unportable ??= `\`${callee.name}\` has static fields`;
       this.escape(Object.keys(callee.value as object).map((key) => callee.child(key)));
       if (node.superClass) this.escape([callee.superclass() as Argument]);
     } else if (usesSuper) callee.superclass();
   }
 
-  #enter(callee: Callable | Argument, receivers: readonly Ref[], site: Omit<CallSite, 'place'>): Ref[] {
+  #enter(
+    callee: Callable | Argument,
+    receivers: readonly Ref[],
+    site: Omit<CallSite, 'place'> & Partial<CallSite>,
+  ): Ref[] {
     let fn = callee as Callable;
     if (callee instanceof Argument) {
-      const source = callee.source();
+      const source = callee.wholeSource();
+      if (source instanceof Opaque) {
+        if (source.isAsync && site.within) throw source.error;
+        this.usage.giveUp(callee, 'may use what its source does not show');
+        this.callsOpaque = true;
+        this.escape([...receivers, ...site.args.flat()].filter((ref) => ref !== callee));
+        return [UNKNOWN];
+      }
+      if (site.within && site.place) {
+        const { node } = site.place;
+        this.calls.set(node as AnyNode, (this.calls.get(node as AnyNode) ?? new Set<number>()).add(callee.position));
+      } else this.indirect.add(callee);
       fn = this.callable(source.node, source, undefined);
       if (!fn.methods.has(callee)) this.#meet(callee, fn);
     }
+    if (site.within && site.place) this.userCalls.set(site.place.node as AnyNode, site.within);
     this.add(this.reached, [fn]);
     this.add(fn.receivers, receivers);
     const hasRest = isFunction(fn.node) && fn.node.params.at(-1)?.type === 'RestElement';

@@ -1,44 +1,51 @@
 // What a body that stays JavaScript may do to each of its arguments.
 
 import { ManagedArray } from '../../../../managed/arrays/managed-array.ts';
-import { KernelError } from '../../../../resources/errors.ts';
 import { isPromise } from '../../../../resources/realm.ts';
 import type { ArrayUse } from '../../program.ts';
-import { isPrimitive, tagOf } from '../arguments/classify.ts';
+import { hasOnlyOrdinaryKeys, isPrimitive, tagOf } from '../arguments/classify.ts';
 import { missingArgument } from '../arguments/messages.ts';
+import { leadsToManaged } from '../arguments/search.ts';
 import type { Argument, Shape } from '../arguments/shape.ts';
-import { sourceOf } from '../syntax/source-cache.ts';
 
-/** Why an object that the body changes cannot be copied. */
-export const IS_CHANGED = 'is changed by the body';
-
-/** Native private fields, and what build tools make of them. */
-const PRIVATE_STATE = /[\s.;{}]#[\w$]|privateAdd|classPrivateField/;
-
-/** Whether an object's class, or one that it extends, has private members, which a copy would lack. */
-export function hasPrivateState(value: object): boolean {
-  for (let owner = Object.getPrototypeOf(value); owner !== null; owner = Object.getPrototypeOf(owner)) {
-    if (typeof owner.constructor === 'function' && PRIVATE_STATE.test(sourceOf(owner.constructor))) return true;
-  }
-  return false;
+/** How much of the arguments is read. Past these limits a container is left unread, unless it leads to a managed array. */
+export interface Depth {
+  /** The members of one container, and the values in all. */
+  readonly members: number;
+  readonly values: number;
+  /** How often one key is followed in a row, as `next` is along a linked list. */
+  readonly links: number;
 }
+
+/** For a worker, which needs all of it. */
+export const THOROUGH: Depth = { members: 4096, values: 50_000, links: 64 };
+/** For the calling thread: as much as is quick to check at every call. */
+export const BRIEF: Depth = { members: 32, values: 256, links: 2 };
+/** Where the reach is unknown anyway. */
+export const SHALLOW: Depth = { members: 0, values: 0, links: 1 };
 
 /** The uses found so far. Each is also recorded in the argument's guard. */
 export class Usage {
   readonly arrays: { name: string; reads: boolean; writes: boolean }[] = [];
-  /** Why the arguments cannot be copied to a worker. */
+  /** As in `Reach`. */
+  unknown: string | undefined;
   unportable: string | undefined;
+  missing: string | undefined;
+  /** Why some of the arguments were left unread. */
+  unread: string | undefined;
   readonly #shape: Shape;
-  readonly #originals = new Map<Argument, string>();
+  readonly #depth: Depth;
   readonly #needed = new Set<Argument>();
   readonly #tested = new Set<Argument>();
   readonly #lost = new Set<Argument>();
-  /** The keys that are set on values that are not followed; undefined for an element, or for any key at all. */
-  readonly #changedKeys = new Set<string | undefined>();
+  readonly #leadsToManaged = new Map<Argument, boolean>();
+  /** The keys that are read of values that are not followed, and whether any such value is changed. */
+  readonly #unknownKeys = new Set<string>();
+  #changesUnknown = false;
 
-  constructor(shape: Shape) {
+  constructor(shape: Shape, depth: Depth) {
     this.#shape = shape;
-    shape.clearSlots();
+    this.#depth = depth;
   }
 
   /** Binds an array or a view. */
@@ -50,35 +57,36 @@ export class Usage {
     this.arrays[guard.slot].writes ||= writes;
   }
 
-  /** Gives the body the user's own object. `why` follows its name in a message. */
-  keepOriginal(argument: Argument, why: string): void {
-    if (!this.#originals.has(argument)) this.#originals.set(argument, why);
+  /** Notes that the body may touch more than its arrays, through an argument. `why` follows its name in a message. */
+  giveUp(argument: Argument, why: string): void {
+    this.unknown ??= `\`${argument.name}\` ${why}`;
   }
 
-  /** Notes that an object or a list goes where it cannot be followed. */
+  /** Notes that the body changes an object, a list or a function. */
+  change(argument: Argument): void {
+    argument.guard.changed = true;
+    this.giveUp(argument, 'is changed by the body');
+  }
+
+  /** Notes that an argument goes where it cannot be followed. */
   lose(argument: Argument): void {
-    argument.guard.host = 'frozen';
     this.#lost.add(argument);
   }
 
   /** Notes that the body sets a property of something that is not followed. */
-  changeUnknown(key: string | undefined): void {
-    this.#changedKeys.add(key === undefined || /^\d/.test(key) ? undefined : key);
+  changeUnknown(): void {
+    this.#changesUnknown = true;
   }
 
-  /** A lost object that the body may change is not copied, unless only a copy can give the body its managed arrays. */
-  #keepChanged(): void {
-    const holders = new Set<Argument | undefined>([this.#shape.root]);
-    for (const argument of this.#shape.all) {
-      const isManaged = argument.kind === 'view' || argument.value instanceof ManagedArray;
-      for (let at = argument.parent; isManaged && at && !holders.has(at); at = at.parent) holders.add(at);
-    }
-    const lost = [...this.#lost].filter((argument) => !holders.has(argument));
-    for (const key of this.#changedKeys) {
-      const having = lost.filter(({ value }) => key === undefined || key in (value as object));
-      const changed = having.length > 0 ? having : lost.filter(({ kind }) => kind === 'object');
-      for (const argument of changed) this.keepOriginal(argument, 'may be changed by the body');
-    }
+  /** Notes that it reads one. */
+  readUnknown(key: string): void {
+    if (!/^-?\d/.test(key)) this.#unknownKeys.add(key);
+  }
+
+  /** A reducer's values come back from a worker as copies, so none may be, or hold, an object that was passed in. */
+  returnsAnything(): void {
+    const lost = [...this.#lost].find(({ kind, guard }) => kind === 'object' && guard.step !== 'combine');
+    if (lost) this.unportable ??= `\`${lost.name}\` may be part of the result`;
   }
 
   /** Notes that the body fails, or gives NaN, if the argument is missing. */
@@ -91,59 +99,92 @@ export class Usage {
     this.#tested.add(argument);
   }
 
-  /** Every member of an object or a list that is not a primitive in a list. */
+  #leaveUnread(argument: Argument): boolean {
+    const leads = this.#leadsToManaged;
+    if (argument.isScope || argument === this.#shape.root) return false;
+    if (!leads.has(argument)) leads.set(argument, leadsToManaged(argument.value as object));
+    if (leads.get(argument)) return false;
+    argument.guard.unread = true;
+    this.unread ??= `\`${argument.name}\` is too large to read at every call`;
+    return true;
+  }
+
+  /** A property of an object or a list; undefined if it is left unread. */
+  member(owner: Argument, key: string): Argument | undefined {
+    if (owner.children.has(key)) return owner.child(key);
+    let links = 0;
+    for (let at: Argument | undefined = owner; at; at = at.parent) if (at.guard.key === key) links++;
+    const isFar = links >= this.#depth.links || (links > 0 && this.#shape.all.length > this.#depth.values);
+    return isFar && this.#leaveUnread(owner) ? undefined : owner.child(key);
+  }
+
+  /** The members of an object or a list, but for a list of primitives. Of an unread list, the first stands for the rest. */
   members(argument: Argument): Argument[] {
     const { kind, value, guard } = argument;
-    if (kind === 'list' && (guard.primitives || (value as unknown[]).every(isPrimitive))) {
-      guard.primitives = true;
-      return [];
+    const depth = this.#depth;
+    if (guard.primitives) return [];
+    const list = kind === 'list' ? (value as unknown[]) : undefined;
+    if (!guard.unread && !argument.hasFixedKeys) {
+      const size = (list ?? Object.keys(value as object)).length;
+      if (list && (depth === THOROUGH || (depth === BRIEF && size <= depth.members)) && list.every(isPrimitive)) {
+        guard.primitives = true;
+        guard.maxLength = depth === THOROUGH ? Infinity : depth.members;
+        return [];
+      }
+      if (size > depth.members || this.#shape.all.length > depth.values) this.#leaveUnread(argument);
     }
-    return argument.fixedKeys().map((key) => argument.child(key));
+    if (!guard.unread) return argument.fixedKeys().map((key) => argument.child(key));
+    const first = list && !guard.changed && !isPrimitive(list[0]) && this.#depthOf(argument) < 4;
+    return first ? [argument.child('0')] : [];
+  }
+
+  #depthOf({ parent }: Argument): number {
+    return parent ? this.#depthOf(parent) + 1 : 0;
+  }
+
+  /** Whatever the body does to values that are not followed, it may do to a lost argument. */
+  #checkLost(argument: Argument): void {
+    const { kind, value, name } = argument;
+    if (kind === 'array' || kind === 'list') {
+      if (argument.scratch !== undefined) return;
+      if (kind === 'array' && this.#unknownKeys.has('buffer')) this.giveUp(argument, 'may have its buffer taken');
+      const keys = [Symbol.iterator, 'constructor', ...this.#unknownKeys];
+      if (!keys.every((key) => argument.hasBuiltIn(key))) this.giveUp(argument, 'has members of its own');
+    } else if (kind === 'object' && !hasOnlyOrdinaryKeys(value as object)) {
+      this.giveUp(argument, 'has members that a copy would lack');
+    } else if (
+      kind === 'function' &&
+      [...this.#unknownKeys].some((key) => Object.hasOwn(value as object, key) && key !== 'length')
+    ) {
+      this.unportable ??= `the body may use a property of the function \`${name}\``;
+    }
+    if (this.#changesUnknown && (kind === 'object' || kind === 'list'))
+      this.giveUp(argument, 'may be changed by the body');
   }
 
   /** Checks what has been found, and gives the arrays by slot. */
   finish(): ArrayUse[] {
     const { all, root } = this.#shape;
-    this.#keepChanged();
+    for (const argument of this.#lost) this.#checkLost(argument);
     for (const argument of this.#needed) {
-      const missing = argument.kind === 'undefined' && argument.parent === root;
-      if (missing && !this.#tested.has(argument)) throw new TypeError(missingArgument(argument));
-    }
-    if (this.#originals.get(root) === IS_CHANGED) {
-      throw new KernelError(
-        'The body changes its arguments object, which is read at the call, so the change would be lost. Use a typed array, or reduce.',
-      );
-    }
-    if (this.#originals.has(root) && this.#shape.scratchNames.length > 0) {
-      throw new KernelError(
-        'Scratch cannot be added to arguments that have private fields. Pass the instance as { name }.',
-      );
+      const isMissing = argument.kind === 'undefined' && argument.parent === root && !root.guard.changed;
+      if (isMissing && !this.#tested.has(argument)) this.missing ??= missingArgument(argument);
     }
     for (const argument of all) {
-      if (argument.kind === 'opaque') this.#refuseHiddenArrays(argument);
-      let holder: Argument | undefined = argument;
-      while (holder && !this.#originals.has(holder)) holder = holder.parent;
-      if (!holder) continue;
-      const why = `\`${holder.name}\` ${this.#originals.get(holder)}`;
-      this.unportable ??= why;
-      if (argument.kind === 'view' || argument.value instanceof ManagedArray) {
-        if (argument.guard.slot < 0) continue;
-        throw new KernelError(
-          `${why}, so the body gets the object itself, and cannot reach the data of \`${argument.name}\` through it. Pass that as an argument of its own.`,
-        );
-      }
-      argument.guard.host = 'original';
+      if (argument.kind === 'opaque') refuseHiddenArrays(argument);
+      if (argument.kind === 'symbol') this.unportable ??= `\`${argument.name}\` is a symbol`;
     }
     return this.arrays;
   }
+}
 
-  #refuseHiddenArrays({ value, name }: Argument): void {
-    const items = /^(Map|Set)$/.test(tagOf(value)) ? [...(value as Set<unknown>).values()] : [];
-    if (items.some((item) => item instanceof ManagedArray)) {
-      throw new TypeError(
-        `\`${name}\` holds managed arrays, which a body can reach only through objects and plain arrays.`,
-      );
-    }
-    if (isPromise(value)) throw new TypeError(`The argument \`${name}\` is a Promise. Await it first.`);
+function refuseHiddenArrays({ value, name }: Argument): void {
+  const items = /^(Map|Set)$/.test(tagOf(value)) ? [...(value as Set<unknown>).values()] : [];
+  if (items.some((item) => item instanceof ManagedArray)) {
+    throw new TypeError(
+      `\`${name}\` holds managed arrays, which a body can reach only through objects and plain arrays.`,
+    );
   }
+  if (tagOf(value) === 'Promise' && isPromise(value))
+    throw new TypeError(`The argument \`${name}\` is a Promise. Await it first.`);
 }

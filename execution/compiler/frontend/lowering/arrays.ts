@@ -17,6 +17,8 @@ const FLOAT_ATOMICS = ['add', 'sub', 'min', 'max', 'exchange'];
 /** The kernel's array for an array or a view. */
 export function arrayOf(c: Context, argument: Argument): KernelArray {
   const { name } = argument.type;
+  if (argument.guard.lies)
+    c.lacks(`\`${argument.name}\`, whose \`length\` is not its real one,`, 'Pass a built-in typed array.');
   return c.slots.array(
     argument,
     elementNamed(name) ??
@@ -38,7 +40,6 @@ export function checkIndex(c: Context, argument: Argument, index: Numeric, isRea
   if (index.checkedFor === argument) return index;
   const site = {
     ...accessSite(c, argument.name),
-    ofArgument: true as const,
     ...(isRead && !c.frame.shownAs && { optional: true as const }),
     ...(index.sliced && { sliced: true as const }),
   };

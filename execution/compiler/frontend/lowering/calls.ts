@@ -172,7 +172,7 @@ export function callValue(c: Context, target: Value, receiver: Value, given: rea
       return fail(c, 'TypeError', `${textOf(c.place)} calls ${callee.value}, which is not a function`);
     }
     const number = callee.kind === 'numeric' ? argumentOf(c, callee.expr) : undefined;
-    if (number) c.mistyped(`The body needs a function, but is given ${describeArgument(number)}.`);
+    if (number) c.misfits(number, `The body needs a function, but is given ${describeArgument(number)}.`);
     if (callee.kind !== 'argument' || callee.argument.kind !== 'function') return misused(c, callee, 'a function');
     const holder = callee.argument;
     const source = holder.source();

@@ -20,7 +20,6 @@ import { isKernelGlobal } from '../syntax/globals.ts';
 import { aggregateOf } from '../values/aggregates.ts';
 import { cellOf, initialised, readCell } from '../values/cells.ts';
 import type { Context } from '../values/context.ts';
-import { takeAsDefined } from '../values/faults.ts';
 import { branch, eachChoice, when } from '../values/merge.ts';
 import { HOLE, isNullish, isSame, numeric, sidesOf, text, UNDEFINED, unmarked, type Value } from '../values/value.ts';
 import { ADVICE } from './advice.ts';
@@ -31,7 +30,7 @@ import { listFrom } from './list-methods.ts';
 import { isList, itemsOf } from './lists.ts';
 import { newList } from './local-arrays.ts';
 import { keyName, propertiesOf, readMember, readOptional, valueOfArgument } from './members.ts';
-import { binary, existence, toBoolean, toNumber, toText, typeName } from './operators.ts';
+import { binary, toBoolean, toNumber, toText, typeName } from './operators.ts';
 import { assign, lowerAssignment, lowerUpdate } from './patterns.ts';
 
 /** What is left of an optional chain that has met `undefined` or `null`. */
@@ -249,12 +248,7 @@ function unary(c: Context, { operator, argument }: UnaryExpression): Value {
 /** `left && right()`, `left || right()` or `left ?? right()`. */
 export function shortCircuit(c: Context, operator: string, left: Value, right: () => Value, discard = false): Value {
   return eachChoice(c, left, (side) => {
-    if (operator === '??') {
-      const exists = existence(side);
-      if (exists) return branch(c, exists, () => side, right);
-      takeAsDefined(c, side);
-      return isNullish(side) ? right() : side;
-    }
+    if (operator === '??') return isNullish(side) ? right() : side;
     let kept = discard ? UNDEFINED : side;
     let tested = side;
     if (side.kind === 'numeric' && !discard) {

@@ -21,10 +21,18 @@ import {
   type Value,
 } from '../values/value.ts';
 import { ADVICE } from './advice.ts';
-import { arrayOf } from './arrays.ts';
 import { inline } from './calls.ts';
 import { isLibraryMethod, type LibraryName, librarySource } from './library.ts';
-import { elementOf, isList, itemsOf, lengthOf, mayHaveHoles, readElement, readIfPresent } from './lists.ts';
+import {
+  elementOf,
+  isList,
+  itemsOf,
+  lengthOf,
+  mayHaveHoles,
+  needBuiltIn,
+  readElement,
+  readIfPresent,
+} from './lists.ts';
 import { allocate, append, blankList, fillLocal, fixedCount, newList, shrink } from './local-arrays.ts';
 import { readMember } from './members.ts';
 import { toNumber } from './operators.ts';
@@ -33,10 +41,19 @@ import { refuseChange } from './tables.ts';
 
 /** The methods that are not in the library. */
 const DIRECT_METHODS = /^(concat|entries|keys|push|subarray|values)$/;
+/** The methods whose result is of the array's own class. */
+const MAKES_OWN_KIND = /^(concat|filter|map|slice|subarray)$/;
 /** Up to this length, insertion is the quickest sort. */
 const MAX_INSERTION_SORT = 32;
 
 const underlying = (list: Value): Value => (list.kind === 'slice' ? list.of : list);
+
+function isBuffer(list: Value): boolean {
+  if (list.kind !== 'argument' || list.argument.hasBuiltIn('subarray') || list.argument.hasBuiltIn('constructor'))
+    return false;
+  const { Buffer } = globalThis as { Buffer?: { prototype: object } };
+  return Object.getPrototypeOf(list.argument.value) === Buffer?.prototype;
+}
 
 function callLibrary(c: Context, name: LibraryName, receiver: Value, args: readonly Value[], discard = false): Value {
   const source = librarySource(name);
@@ -51,14 +68,19 @@ function callLibrary(c: Context, name: LibraryName, receiver: Value, args: reado
 export function listMember(c: Context, list: Value, name: string): Value {
   if (name === 'length') return numeric(lengthOf(c, list));
   const element = elementOf(list);
-  if (list.kind === 'argument' && list.argument.kind === 'array') c.slots.needed.add(arrayOf(c, list.argument));
+  // A Buffer's `subarray` is the built-in one in all but speed.
+  if (!(name === 'subarray' && isBuffer(underlying(list))))
+    needBuiltIn(c, list, name, ...(MAKES_OWN_KIND.test(name) ? ['constructor'] : []));
   if (name === 'BYTES_PER_ELEMENT' && element) return numeric(bytesOf(element));
   const exists = name in (element ? Int8Array : Array).prototype;
   if (exists && (isLibraryMethod(name) || DIRECT_METHODS.test(name))) return { kind: 'method', of: list, name };
   if (/^(buffer|byte)/.test(name))
     c.lacks(`\`${name}\` of an array`, 'Pass a second view of the same bytes in the arguments.');
   if (!exists && element && list.kind === 'argument') {
-    c.mistyped(`The body uses \`${name}\` of ${describeArgument(list.argument)} inside a body and has no such member.`);
+    c.misfits(
+      list.argument,
+      `The body uses \`${name}\` of ${describeArgument(list.argument)} inside a body and has no such member.`,
+    );
   }
   return c.lacks(
     `\`${name}\` of an array`,
@@ -108,6 +130,7 @@ export function listFrom(c: Context, type: string, [given = UNDEFINED, ...rest]:
     if (source.kind === 'aggregate' && [...source.cells.keys()].join() === 'length') {
       return callLibrary(c, 'fromLength', maker, [readMember(c, source, text('length')), ...rest]);
     }
+    if (isList(source)) needBuiltIn(c, source, Symbol.iterator);
     if (isList(source) && (source.kind !== 'aggregate' || rest.length > 0))
       return callLibrary(c, 'from', maker, [source, ...rest]);
     const items = itemsOf(c, source);

@@ -7,7 +7,7 @@ import { sizeOf } from '../values/buffers.ts';
 import { readCell } from '../values/cells.ts';
 import type { Context } from '../values/context.ts';
 import { use } from '../values/copies.ts';
-import { accessSite, fail } from '../values/faults.ts';
+import { fail, indexSite } from '../values/faults.ts';
 import { branch, eachChoice } from '../values/merge.ts';
 import { isNullish, type Numeric, numeric, sidesOf, UNDEFINED, unmarked, type Value } from '../values/value.ts';
 import { ADVICE } from './advice.ts';
@@ -43,6 +43,19 @@ export function nameOf(list: Value): string {
   return (list.kind === 'argument' ? list.argument.name : 'name' in list && list.name) || 'a local array';
 }
 
+/** Stops unless these members of an array are the language's own. */
+export function needBuiltIn(c: Context, list: Value, ...keys: PropertyKey[]): void {
+  const whole = list.kind === 'slice' ? list.of : list;
+  if (whole.kind !== 'argument') return;
+  const key = keys.find((key) => !whole.argument.hasBuiltIn(key));
+  if (key === undefined) return;
+  const what = key === 'constructor' ? 'a method' : `the \`${String(key)}\``;
+  c.lacks(
+    `${what} of \`${whole.argument.name}\`, which is not a built-in array's,`,
+    'Pass a typed or plain array of a built-in class.',
+  );
+}
+
 /** `list.length`. */
 export function lengthOf(c: Context, list: Value): Expr {
   if (list.kind === 'slice') return list.parts[1];
@@ -50,7 +63,6 @@ export function lengthOf(c: Context, list: Value): Expr {
   if (list.kind === 'argument') return (list.argument.kind === 'array' ? arrayLength : listLength)(c, list.argument);
   if (list.kind !== 'aggregate' && list.kind !== 'buffer') return misused(c, list, 'an array');
   use(c, list);
-  c.measured.add(list);
   return list.kind === 'buffer' ? sizeOf(c, list) : constant(list.cells.size);
 }
 
@@ -108,8 +120,10 @@ export function readIfPresent(c: Context, list: Value, index: Expr, next: (eleme
 }
 
 /** The element at an index that is not a constant, found by halving. */
-export function pickElement(c: Context, name: string, length: number, index: Expr, item: (at: number) => Value): Value {
-  const position = c.builder.settle(c.slots.checked(index, constant(length), accessSite(c, name)));
+export function pickElement(c: Context, list: Value, length: number, index: Expr, item: (at: number) => Value): Value {
+  const position = c.builder.settle(
+    c.slots.checked(index, constant(length), indexSite(c, nameOf(list), !elementOf(list))),
+  );
   const among = (begin: number, end: number): Value => {
     const middle = (begin + end) >> 1;
     if (middle === begin) return item(begin);
@@ -144,6 +158,7 @@ export function itemAt(c: Context, list: Value, gives: string, position: Expr): 
 export function iterate(c: Context, value: Value): { list: Value; gives: string } {
   if (value.kind === 'primitive' || value.kind === 'unknown') misused(c, value, 'an array');
   if (value.kind !== 'iterator') {
+    if (isList(value)) needBuiltIn(c, value, Symbol.iterator);
     return isList(value)
       ? { list: value, gives: 'values' }
       : c.lacks('iterating over this value', 'Iterate over an array.');
@@ -161,6 +176,7 @@ export function itemsOf(c: Context, value: Value, count?: number): Value[] {
   const isLists = sidesOf(value).every(
     (side) => isList(side) || side.kind === 'never' || (value.kind === 'choice' && isNullish(side)),
   );
+  if (isLists) for (const side of sidesOf(value).filter(isList)) needBuiltIn(c, side, Symbol.iterator);
   const ofSides = (use: (list: Value) => Value) =>
     eachChoice(c, value, (side) =>
       isList(side) ? use(side) : fail(c, 'TypeError', 'The kernel iterated over undefined or null.'),

@@ -18,7 +18,7 @@ import {
 import { Cell, readCell, writeCell } from '../values/cells.ts';
 import type { Context } from '../values/context.ts';
 import { beforeChange, use } from '../values/copies.ts';
-import { accessSite, fail, failPastEnd, fixedStoreSite } from '../values/faults.ts';
+import { accessSite, fail, failPastEnd, indexSite } from '../values/faults.ts';
 import type { Storage } from '../values/feedback.ts';
 import { when } from '../values/merge.ts';
 import { type Aggregate, type Buffer, HOLE, type Local, numeric, sidesOf, type Value } from '../values/value.ts';
@@ -182,18 +182,19 @@ function checkedPosition(c: Context, buffer: Buffer, index: Expr, site: BoundSit
   const size = sizeOf(c, buffer);
   if (size.kind === 'const') return slots.checked(index, size, site);
   const position = builder.settle(index);
-  failPastEnd(c, op('le', size, position), site.array);
+  failPastEnd(c, op('le', size, position), site.array, site);
   return slots.checked(position, constant(buffer.capacity), site);
 }
 
 /** `list[index]`. */
 export function readLocalElement(c: Context, list: Local, index: Expr): Value {
   use(c, list);
-  if (list.kind === 'buffer') return loadFrom(c, list, checkedPosition(c, list, index, accessSite(c, nameOf(list))));
+  if (list.kind === 'buffer')
+    return loadFrom(c, list, checkedPosition(c, list, index, indexSite(c, nameOf(list), !list.element)));
   const item = (at: number) => readCell(c, list.cells.get(String(at)) as Cell);
   if (index.kind === 'const' && list.cells.has(String(index.value))) return item(index.value);
   const willUnroll = avoidSearch(c, list, index, MAX_READ_BY_TESTS);
-  if (!c.isOutdated || list.cells.size === 0) return pickElement(c, nameOf(list), list.cells.size, index, item);
+  if (!c.isOutdated || list.cells.size === 0) return pickElement(c, list, list.cells.size, index, item);
   const standIn = item(0);
   return standIn.kind === 'numeric' && !willUnroll ? numeric(get(c.builder.fixed(standIn.expr.type))) : standIn;
 }
@@ -282,7 +283,7 @@ function writeToBuffer(c: Context, buffer: Buffer, index: Expr, given: Value): v
     storeOrAppend(c, buffer, index, builder.settleValue(value));
     return;
   }
-  const checked = checkedPosition(c, buffer, index, fixedStoreSite(c, buffer, nameOf(buffer)));
+  const checked = checkedPosition(c, buffer, index, indexSite(c, nameOf(buffer), !buffer.element));
   const isUsedOnce = buffer.element && buffer.aliases.size === 0;
   const [position, element] = isUsedOnce ? [checked, value] : [builder.settle(checked), builder.settleValue(value)];
   changeBuffer(c, buffer, (target) => storeTo(c, target, position, element));
@@ -315,9 +316,7 @@ function writeBySearch(c: Context, list: Aggregate, index: Expr, given: Value): 
     for (const cell of cells.values()) if (!cell.isSet) writeCell(c, cell, value);
     return;
   }
-  const position = c.builder.settle(
-    c.slots.checked(index, constant(cells.size), fixedStoreSite(c, list, nameOf(list))),
-  );
+  const position = c.builder.settle(c.slots.checked(index, constant(cells.size), indexSite(c, nameOf(list), !element)));
   const among = (begin: number, end: number): void => {
     const middle = (begin + end) >> 1;
     c.spend(sidesOf(value).length);

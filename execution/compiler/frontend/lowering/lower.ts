@@ -4,14 +4,14 @@ import { isError } from '../../../../resources/realm.ts';
 import type { Kernel, KernelArray, KernelReduction, Stmt, Variable } from '../../ir.ts';
 import type { Signature, Target, Unsupported } from '../../program.ts';
 import { eachExpr, eachStmt } from '../../walk.ts';
-import type { Shape } from '../arguments/shape.ts';
+import { Opaque, type Shape } from '../arguments/shape.ts';
 import { initialiseUnset } from '../simplify/definite-assignment.ts';
 import { get } from '../simplify/fold.ts';
 import { simplify } from '../simplify/simplify.ts';
 import type { Source } from '../syntax/source.ts';
 import type { Region } from '../values/builder.ts';
 import { Abandoned, Context } from '../values/context.ts';
-import { abortable, markOutgrowing } from '../values/faults.ts';
+import { abortable } from '../values/faults.ts';
 import { Feedback } from '../values/feedback.ts';
 import { numeric, UNDEFINED, type Value } from '../values/value.ts';
 import { inline } from './calls.ts';
@@ -28,10 +28,6 @@ const MAX_STEPS_FOR_SCRIPT = 4_000;
 /** What came of lowering a body. */
 export interface Lowering {
   readonly kernel?: Kernel;
-  /** See `Slots.needed`. */
-  readonly needed?: ReadonlySet<KernelArray>;
-  /** As in `Program`. */
-  readonly understates?: boolean;
   readonly unsupported?: Unsupported;
   /** Whether it would have come out otherwise for another target. */
   readonly dependsOnTarget: boolean;
@@ -80,7 +76,6 @@ function attempt(c: Context): Kernel | undefined {
   });
   const combiners = signature.reductions.map((reduction, at) => combinerOf(c, reduction, at));
   if (c.isOutdated) return undefined;
-  markOutgrowing(c);
   const reductions = combiners.map(
     (combiner, at): KernelReduction => ({ combiner: combiner(finish.bind(undefined, c)), values: values[at] }),
   );
@@ -108,21 +103,15 @@ export function lower(source: Source, signature: Signature, shape: Shape, target
     const c = new Context(source, signature, shape, target, feedback, Math.min(left, MAX_STEPS));
     try {
       const kernel = attempt(c);
-      const { understates, slots } = c;
-      if (kernel && understates && target === 'script') {
-        return {
-          unsupported: c.why('some code runs only past the end of an array', 'Guard the access.'),
-          dependsOnTarget: true,
-        };
-      }
-      if (kernel)
-        return { kernel, understates, needed: slots.needed, dependsOnTarget: c.dependsOnTarget || slots.packsFloats };
+      if (kernel) return { kernel, dependsOnTarget: c.dependsOnTarget || c.slots.packsFloats };
     } catch (error) {
       const isFinal = error instanceof Abandoned && error.isFinal && (left <= MAX_STEPS || !c.isOutdated);
       if (isFinal) return { unsupported: error.unsupported, dependsOnTarget: target === 'script' };
       // A failure may come from an assumption that has since been corrected.
       if (!c.isOutdated) {
-        if (error instanceof Abandoned) return { unsupported: error.unsupported, dependsOnTarget: false };
+        if (error instanceof Opaque && error.isAsync) throw error.error;
+        if (error instanceof Abandoned || error instanceof Opaque)
+          return { unsupported: error.unsupported, dependsOnTarget: false };
         if (!isError(error, 'RangeError') || !/stack/i.test(error.message)) throw error;
         return {
           unsupported: c.why('the body is nested too deeply', 'Use a loop in place of the nesting.'),

@@ -2,12 +2,13 @@
 
 import type { AnyNode } from 'acorn';
 import { isPromise } from '../../../../resources/realm.ts';
+import { Allocation } from '../../../../strategies/allocator/allocation.ts';
 import { atomic } from '../../../body/atomic.ts';
 import { isFromObjectPrototype } from '../arguments/classify.ts';
 import { describeArgument } from '../arguments/messages.ts';
 import type { Argument } from '../arguments/shape.ts';
 import { builtinAt, builtinPath } from '../syntax/globals.ts';
-import { isTested } from '../syntax/value-flow.ts';
+import { isTested, type Test } from '../syntax/value-flow.ts';
 import { Cell, readCell, undefinedSince, writeCell } from '../values/cells.ts';
 import type { Context, Frame } from '../values/context.ts';
 import { beforeChange, use } from '../values/copies.ts';
@@ -43,8 +44,12 @@ export function valueOfArgument(c: Context, argument: Argument): Value {
     case 'boolean':
       return numeric(c.slots.scalar(argument));
     case 'undefined':
-    case 'null':
-      return { kind: 'primitive', value: argument.value as undefined | null, missing: argument };
+    case 'null': {
+      const value = argument.value as undefined | null;
+      return argument.parent?.kind === 'list'
+        ? { kind: 'primitive', value }
+        : { kind: 'primitive', value, missing: argument };
+    }
     case 'builtin':
       return { kind: 'builtin', path: builtinPath(argument.value) as string };
     case 'atomic':
@@ -100,9 +105,8 @@ function readArgument(c: Context, object: Value & { kind: 'argument' }, key: Val
   const name = constantKey(key);
   if (argument.kind === 'object') {
     if (name !== undefined) return propertyOf(c, argument, name, object);
-    if (key.kind !== 'numeric') misused(c, key, 'an index');
-    const isTable = argument.fixedKeys().some((own) => /^-?\d+$/.test(own));
-    return isTable ? propertyOf(c, argument, keyName(c, key), object) : misused(c, object, 'an array');
+    if (argument.value instanceof Allocation) misused(c, object, 'an array');
+    return propertyOf(c, argument, keyName(c, key), object);
   }
   if (argument.kind === 'function' && name !== undefined && !(name in Function.prototype))
     return propertyOf(c, argument, name, object);
@@ -135,7 +139,7 @@ function notAnObject(c: Context, object: Value, key: Value, verb: string): Value
     const { expr } = object;
     const argument = argumentOf(c, expr);
     const wanted = key.kind === 'numeric' ? 'an array' : `an object with \`${name}\``;
-    if (argument) c.mistyped(`The body needs ${wanted}, but is given ${describeArgument(argument)}.`);
+    if (argument) c.misfits(argument, `The body needs ${wanted}, but is given ${describeArgument(argument)}.`);
     if (expr.kind === 'get' && c.indices.includes(expr.variable)) {
       c.mistyped(
         `The body needs ${wanted}, but is given an index. The arguments come after ${c.indices.length} of those.`,
@@ -161,18 +165,22 @@ function eachAccess(
   });
 }
 
-function isTestedIn(frame: Frame, node: AnyNode): boolean {
+function isTestedIn(frame: Frame, node: AnyNode, test: Test): boolean {
   const { source, caller, calledAt } = frame;
-  return isTested(source, node, caller !== undefined && isTestedIn(caller, calledAt));
+  return isTested(source, node, test, caller !== undefined && isTestedIn(caller, calledAt, test));
 }
 
-/** Whether a read outside a plain array is to give `undefined`, as `counts[k] || 0` expects, and not a `BoundsError`. */
+/**
+ * Whether a read outside an array is to give `undefined` in compiled code. For a plain array that only spares the
+ * launch a second run as JavaScript, in such idioms as `counts[k] || 0`.
+ */
 function mayLookOutside(c: Context, list: Value, index: Numeric): boolean {
-  if (c.frame.shownAs || elementOf(list)) return false;
+  if (c.frame.shownAs) return false;
+  if (elementOf(list)) return isTestedIn(c.frame, c.node, 'undefined');
   // Such an element is an argument of its own, and is `undefined` already if it is missing.
   const isApart =
     list.kind === 'argument' && index.expr.kind === 'const' && c.feedback.storageOf(list.argument) !== 'memory';
-  return !isApart && isTestedIn(c.frame, c.node);
+  return !isApart && isTestedIn(c.frame, c.node, 'any');
 }
 
 function readSide(c: Context, object: Value, key: Value): Value {
@@ -271,7 +279,6 @@ export function writeMember(c: Context, owner: Value, key: Value, given: Value):
 /** The own properties of an object, but for those in `except`. */
 export function propertiesOf(c: Context, value: Value, except: readonly string[] = []): [string, Value][] {
   const keysOf = (object: Value): readonly string[] => {
-    if (isLocal(object)) c.measured.add(object);
     if (object.kind === 'aggregate' && !object.partial)
       return [...object.cells.keys()].filter((key) => key[0] !== '#' || !object.prototype);
     if (object.kind === 'argument' && object.argument.kind === 'object') return object.argument.fixedKeys();

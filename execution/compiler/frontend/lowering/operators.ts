@@ -9,12 +9,10 @@ import { constant, convert, isConstant, op } from '../simplify/fold.ts';
 import { builtinAt } from '../syntax/globals.ts';
 import { Abandoned, type Context } from '../values/context.ts';
 import { refuseCopies, use } from '../values/copies.ts';
-import { takeAsDefined } from '../values/faults.ts';
 import { eachChoice } from '../values/merge.ts';
 import { isLocal, isNullish, isSame, isUndefined, type Numeric, numeric, text, type Value } from '../values/value.ts';
 import { ADVICE } from './advice.ts';
 import { hasElement } from './list-methods.ts';
-import { isInRange } from './lists.ts';
 import { addressOf } from './tables.ts';
 
 const ARITHMETIC: Readonly<Record<string, Operator>> = {
@@ -41,21 +39,24 @@ export function argumentOf(c: Context, expr: Expr): Argument | undefined {
   return argument?.kind === 'number' || argument?.kind === 'boolean' ? argument : undefined;
 }
 
+function convertsItself(object: object): boolean {
+  return Symbol.toPrimitive in object || ['valueOf', 'toString'].some((key) => !isFromObjectPrototype(object, key));
+}
+
 /** Stops at a value that is not what `need` says, such as "a number". */
 export function misused(c: Context, value: Value, need: string): never {
   if (value.kind === 'unknown') throw new Abandoned(value.why);
-  if (value.kind === 'primitive' && value.missing) c.mistyped(missingArgument(value.missing));
+  if (value.kind === 'primitive' && value.missing) c.misfits(value.missing, missingArgument(value.missing));
+  if (isString(value)) c.lacks('this use of a string', ADVICE.string);
   if (value.kind === 'argument') {
     const { argument } = value;
     const converts =
-      argument.kind === 'opaque' ||
-      (argument.kind === 'object' && !isFromObjectPrototype(argument.value as object, 'valueOf'));
+      argument.kind === 'opaque' || (argument.kind === 'object' && convertsItself(argument.value as object));
     if (need === 'a number' && converts && !isPromise(argument.value))
       c.lacks('converting an object to a number', 'Pass the number.');
     const advice = isPromise(argument.value) ? ' Await it first.' : '';
-    c.mistyped(`The body needs ${need}, but is given ${describeArgument(argument)}.${advice}`);
+    c.misfits(argument, `The body needs ${need}, but is given ${describeArgument(argument)}.${advice}`);
   }
-  if (isString(value)) c.lacks('this use of a string', ADVICE.string);
   if (value.kind === 'builtin')
     c.lacks(`this use of \`${value.path}\``, 'If that is a variable of yours, pass it in the arguments.');
   return c.unsupported(`this needs ${need}, and may be given something else`, `Give it ${need} on every path.`);
@@ -116,13 +117,6 @@ export function toText(c: Context, value: Value): string {
   return String(value.expr.type === 'bool' ? Boolean(value.expr.value) : value.expr.value);
 }
 
-/** For an element that a helper has just returned: whether it exists, which `at(k) ?? 0` asks on purpose. */
-export function existence(value: Value): Expr | undefined {
-  if (value.kind !== 'numeric' || value.expr.kind !== 'load' || value.expr.index.kind !== 'bound') return undefined;
-  const { array, index } = value.expr;
-  return array.local ? undefined : isInRange(index.value, index.limit);
-}
-
 function equalObjects(c: Context, a: Value, b: Value): Expr {
   if (a.kind === 'error' && b.kind === 'error') c.lacks('comparing errors', 'Keep a number that says which it is.');
   if (isSame(a, b)) return constant(true);
@@ -144,9 +138,6 @@ function equalSides(c: Context, a: Value, b: Value, strict: boolean): Expr {
     return strict ? constant(false) : op('eq', convert(a.expr, 'f64'), convert(b.expr, 'f64'));
   }
   if (isNullish(a) || isNullish(b)) {
-    const exists = existence(isNullish(a) ? b : a);
-    if (exists && (!strict || isUndefined(a) || isUndefined(b))) return op('not', exists);
-    if (!strict || isUndefined(a) || isUndefined(b)) takeAsDefined(c, isNullish(a) ? b : a);
     return constant(isNullish(a) && isNullish(b) && (!strict || isUndefined(a) === isUndefined(b)));
   }
   if (isString(a) && isString(b)) return constant(stringOf(a) === stringOf(b));
@@ -178,9 +169,7 @@ export function binary(c: Context, operator: string, a: Value, b: Value): Value 
   if (operator === 'in' || operator === 'instanceof') {
     c.lacks(`\`${operator}\``, 'Give the objects a field or a method that tells them apart.');
   }
-  // A string that is passed where a number belongs is a mistake, which `toNumber` reports.
-  const literal = a.kind === 'primitive' || b.kind === 'primitive';
-  if (literal ? isString(a) || isString(b) : isString(a) && isString(b)) {
+  if (isString(a) || isString(b)) {
     return eachChoice(c, a, (left) => eachChoice(c, b, (right) => onStrings(c, operator, left, right)));
   }
   const [left, right] = [toNumber(c, a), toNumber(c, b)];
@@ -194,8 +183,6 @@ export function typeName(c: Context, value: Value): Value {
   return eachChoice(c, value, (side) => {
     switch (side.kind) {
       case 'numeric':
-        if (existence(side)) c.lacks('`typeof` of an element', 'Compare it with `undefined`.');
-        takeAsDefined(c, side);
         return side.mixed ? c.unsupported(MIXED, ADVICE.mixed) : text(side.expr.type === 'bool' ? 'boolean' : 'number');
       case 'primitive':
         return text(typeof side.value);

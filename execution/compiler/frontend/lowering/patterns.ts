@@ -12,7 +12,6 @@ import { someNode } from '../syntax/ast.ts';
 import { aggregateOf } from '../values/aggregates.ts';
 import { type Cell, cellOf, initialised, readCell, writeCell } from '../values/cells.ts';
 import type { Context } from '../values/context.ts';
-import { takeAsDefined } from '../values/faults.ts';
 import { eachChoice } from '../values/merge.ts';
 import { isNullish, isUndefined, numeric, sidesOf, UNDEFINED, type Value } from '../values/value.ts';
 import { checkIndex } from './arrays.ts';
@@ -54,7 +53,6 @@ function referenceTo(c: Context, node: AnyNode): Reference {
 }
 
 function withDefault(c: Context, { right }: AssignmentPattern, value: Value): Value {
-  if (right.type !== 'Literal') for (const side of sidesOf(value)) takeAsDefined(c, side);
   const orDefault = (side: Value) => (isUndefined(side) ? evaluate(c, right) : side);
   return sidesOf(value).some(isUndefined) ? eachChoice(c, value, orDefault) : value;
 }

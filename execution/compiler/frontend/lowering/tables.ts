@@ -8,10 +8,10 @@ import type { Column, Field, Variant } from '../arguments/table.ts';
 import { MAX_VARIANTS, type TableBuilder } from '../arguments/table-builder.ts';
 import { constant, convert, op } from '../simplify/fold.ts';
 import type { Context } from '../values/context.ts';
-import { accessSite, failPastEnd } from '../values/faults.ts';
+import { failPastEnd, indexSite } from '../values/faults.ts';
 import { choiceOf, numeric, type Primitive, type Row, type Value } from '../values/value.ts';
 import { askToUnroll, loopsVarying } from './constants.ts';
-import { MAX_ITEMS, nameOf, pickElement } from './lists.ts';
+import { isInRange, MAX_ITEMS, nameOf, pickElement } from './lists.ts';
 import { callGetter, propertyOf, valueOfArgument } from './members.ts';
 
 /** The longest lists whose length is compiled in, so that loops over them can be unrolled. */
@@ -50,7 +50,7 @@ function cannotPack(c: Context, list: Argument): never {
   // What is learnt about a list holds only for lists that are much like it.
   list.fixedLength();
   return c.unsupported(
-    `\`${list.name}\` has more than ${MAX_ITEMS} elements, with more than ${MAX_VARIANTS} different classes, strings, functions or typed arrays in one place`,
+    `\`${list.name}\` has more than ${MAX_ITEMS} elements, with more than ${MAX_VARIANTS} different classes, strings, functions or typed arrays in one place, or elements with getters of their own`,
     'Give them numbers in place of those, or pass one typed array with offsets into it.',
   );
 }
@@ -86,13 +86,13 @@ export function readListElement(c: Context, list: Argument, index: Expr): Value 
     if (isApart && length > 0 && askToUnroll(c, loopsVarying(c, index), [list]) && c.isOutdated) return item(0);
     const mustSearch = c.feedback.storageOf(list) === 'variables';
     if (isApart && (mustSearch || length <= MAX_READ_BY_TESTS))
-      return pickElement(c, list.name, list.fixedLength(), index, item);
+      return pickElement(c, { kind: 'argument', argument: list }, list.fixedLength(), index, item);
     if (mustSearch) cannotPack(c, list);
     askToPack(c, list);
     if (c.feedback.storageOf(list) !== 'memory') return item(0);
   }
   const table = c.slots.table(list) ?? cannotPack(c, list);
-  const row = c.slots.checked(index, listLength(c, list), accessSite(c, list.name));
+  const row = c.slots.checked(index, listLength(c, list), indexSite(c, list.name, true));
   return readRow(c, table, table.root, row);
 }
 
@@ -107,12 +107,11 @@ export function readRowElement(c: Context, list: Row, index: Expr): Value {
   const items = table.items(variant) ?? cannotPack(c, table.list);
   const [length, name] = [rowLength(c, list), nameOf(list)];
   if (length.kind === 'const') {
-    const position = c.slots.checked(index, length, accessSite(c, name));
+    const position = c.slots.checked(index, length, indexSite(c, name, true));
     return readRow(c, table, items, op('add', op('mul', parts[0], length), position));
   }
   const position = c.builder.settle(index);
-  failPastEnd(c, op('le', length, position), name);
-  failPastEnd(c, op('not', op('le', constant(0), position)), name);
+  failPastEnd(c, op('not', isInRange(position, c.builder.settle(length))), name, indexSite(c, name, true));
   return readRow(c, table, items, op('add', loadField(c, table, variant.values, parts[0]), position));
 }
 

@@ -85,7 +85,6 @@ function stepsTo(c: Context, window: Window, { axis, start, extent, origin }: Ax
     ...accessSite(c, view.name),
     ...(startsOf(window).length > 1 && { axis }),
     originSlot,
-    ofArgument: true as const,
   };
   let steps = op('sub', toNumber(c, index), origin);
   if (extent.kind === 'const' || extent.kind === 'scalar') steps = slots.checked(steps, extent, site);

@@ -4,6 +4,7 @@ import type {
   AnyNode,
   ArrowFunctionExpression,
   BinaryExpression,
+  CallExpression,
   ClassExpression,
   FunctionDeclaration,
   FunctionExpression,
@@ -70,6 +71,20 @@ export function writtenKey(key: AnyNode, computed: boolean): string | undefined 
 /** The name of the property that a member expression reads, if it is written out. */
 export function memberKey(node: MemberExpression): string | undefined {
   return writtenKey(node.property, node.computed);
+}
+
+/** Whether any link of a chain of members and calls has `?.`. */
+export function hasOptionalLink(node: AnyNode): boolean {
+  if (node.type === 'MemberExpression') return node.optional || hasOptionalLink(node.object);
+  return node.type === 'CallExpression' && (node.optional || hasOptionalLink(node.callee));
+}
+
+/** Whether a call always happens, with the arguments that it spells out, and with no `super`. */
+export function isPlainCall(node: CallExpression): boolean {
+  const { callee } = node;
+  const head = callee.type === 'MemberExpression' ? callee.object : callee;
+  if (head.type === 'Super' || callee.type === 'ChainExpression' || hasOptionalLink(node)) return false;
+  return node.arguments.every(({ type }) => type !== 'SpreadElement');
 }
 
 /** The names in `a.b.c` or `this.a`, or undefined for any other expression. */

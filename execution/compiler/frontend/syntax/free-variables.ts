@@ -49,6 +49,12 @@ export function mayBeShadowed(use: FreeUse, isStatement: boolean): boolean {
   return !isMember && !(parent?.type === 'BinaryExpression' && parent.operator === 'instanceof');
 }
 
+/** Whether a global is used in a way that could change an object that is passed to it. */
+export function mayChangeObjects(use: FreeUse): boolean {
+  const isHarmless = /^(keys|values|entries|fromEntries|hasOwn|is|has|get|ownKeys)$/.test(keyOf(use) ?? '');
+  return /^(Object|Reflect|Proxy|Function)$/.test(nameOf(use)) && !isHarmless;
+}
+
 function complaint(use: FreeUse): string {
   const { node, parent } = use;
   if (node.type === 'ThisExpression') {

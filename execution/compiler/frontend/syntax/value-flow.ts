@@ -1,13 +1,20 @@
 // What a function's syntax shows of its values: which are tested, so that `undefined` is no mistake, and where indices start.
+// Compiled code and checked JavaScript both ask here whether a read may look outside its array.
 
 import type { AnyNode, BinaryExpression } from 'acorn';
 import { chainOf, eachChild, memberKey } from './ast.ts';
 import type { Binding } from './scope.ts';
 import type { Source } from './source.ts';
 
+/**
+ * What is asked of a value: whether it is `undefined`, which lets a read look outside a typed array, or anything to which
+ * `undefined` has a useful answer, such as whether it is truthy.
+ */
+export type Test = 'undefined' | 'any';
+
 /** Expressions, by where their value goes. */
 interface Flows {
-  readonly tested: ReadonlySet<AnyNode>;
+  readonly tested: Readonly<Record<Test, ReadonlySet<AnyNode>>>;
   readonly returned: ReadonlySet<AnyNode>;
   /** What each variable is set to, in the order of the source. */
   readonly given: ReadonlyMap<Binding | undefined, readonly AnyNode[]>;
@@ -32,6 +39,7 @@ function isPeek(node: AnyNode): boolean {
 
 function findFlows({ node: root, scopes }: Source): Flows {
   const [tested, returned, compared] = [new Set<AnyNode>(), new Set<AnyNode>(), new Set<AnyNode>()];
+  const asked = new Set<AnyNode>();
   const given = new Map<Binding | undefined, AnyNode[]>();
   const give = (target: AnyNode, value: AnyNode | null | undefined) => {
     const binding = scopes.bindings.get(target);
@@ -42,10 +50,15 @@ function findFlows({ node: root, scopes }: Source): Flows {
   const operate = ({ left, operator, right }: BinaryExpression) => {
     if (operator === '|' && right.type === 'Literal' && right.value === 0) compared.add(left);
     if (COMPARISON.test(operator)) (isNothing(left) || isNothing(right) ? tested : compared).add(left).add(right);
+    if (/^[=!]=/.test(operator) && (isNothing(left) || isNothing(right))) asked.add(left).add(right);
   };
   const visit = (node: AnyNode): void => {
     if ('test' in node && node.test) tested.add(node.test);
     if (node.type === 'LogicalExpression') for (const { left } of chainOf(node)) tested.add(left);
+    if (node.type === 'LogicalExpression')
+      for (const link of chainOf(node)) if (link.operator === '??') asked.add(link.left);
+    if (node.type === 'UnaryExpression' && node.operator === 'typeof') asked.add(node.argument);
+    if (node.type === 'MemberExpression' && node.optional) asked.add(node.object);
     if (node.type === 'BinaryExpression') chainOf(node).forEach(operate);
     if (node.type === 'UnaryExpression' && /^(!|typeof)$/.test(node.operator)) tested.add(node.argument);
     if (node.type === 'UnaryExpression' && node.operator === '~') compared.add(node.argument);
@@ -63,12 +76,14 @@ function findFlows({ node: root, scopes }: Source): Flows {
     if (node.type === 'ConditionalExpression') return [node.consequent, node.alternate];
     if (node.type === 'SequenceExpression') return node.expressions.slice(-1);
     if (node.type === 'LogicalExpression') return [node.right];
+    if (node.type === 'ChainExpression') return [node.expression];
     return node.type === 'AssignmentExpression' && node.operator === '=' ? [node.right] : [];
   };
-  for (const nodes of [tested, returned]) for (const node of nodes) for (const from of originsOf(node)) nodes.add(from);
+  for (const nodes of [asked, tested, returned])
+    for (const node of nodes) for (const from of originsOf(node)) nodes.add(from);
   // A variable that is only compared is not followed: every key of a sort or a heap would then be optional.
-  for (const node of compared) tested.add(node);
-  return { tested, returned, given };
+  for (const node of [...asked, ...compared]) tested.add(node.type === 'ChainExpression' ? node.expression : node);
+  return { tested: { undefined: asked, any: tested }, returned, given };
 }
 
 function flowsOf(source: Source): Flows {
@@ -86,7 +101,7 @@ export function firstIndexOf(source: Source, node: AnyNode): number | undefined 
 }
 
 /** Whether the value of a member or a call is tested. `resultIsTested` says that of the function that it is in. */
-export function isTested(source: Source, node: AnyNode, resultIsTested: boolean): boolean {
+export function isTested(source: Source, node: AnyNode, test: Test, resultIsTested: boolean): boolean {
   const known = flowsOf(source);
-  return known.tested.has(node) || (resultIsTested && known.returned.has(node));
+  return known.tested[test].has(node) || (resultIsTested && known.returned.has(node));
 }

@@ -2,7 +2,7 @@
 
 import type { AnyNode } from 'acorn';
 import { KernelError } from '../../../../resources/errors.ts';
-import type { BoundSite, Variable } from '../../ir.ts';
+import type { Variable } from '../../ir.ts';
 import type { Signature, Target, Unsupported } from '../../program.ts';
 import type { Argument, Shape } from '../arguments/shape.ts';
 import { excerptOf, type Place } from '../syntax/ast.ts';
@@ -13,7 +13,7 @@ import type { Cell } from './cells.ts';
 import type { Feedback, Site } from './feedback.ts';
 import type { Arm } from './merge.ts';
 import { Slots } from './slots.ts';
-import { type Local, UNDEFINED, type Value } from './value.ts';
+import { UNDEFINED, type Value } from './value.ts';
 
 /** The variables of one entry into a block or a function. */
 export interface Scope {
@@ -84,8 +84,6 @@ export class Context {
   readonly target: Target;
   /** Whether the kernel would differ for another target. */
   dependsOnTarget = false;
-  /** As in `Program`. */
-  understates = false;
   readonly feedback: Feedback;
   readonly slots: Slots;
   readonly indices: readonly Variable[];
@@ -99,9 +97,6 @@ export class Context {
   teamLoop: Region | undefined;
   /** The counters of each `team.loop` inside another team loop. */
   readonly nestedTeamLoops = new Set<Variable>();
-  /** The checks of stores to plain local arrays of a fixed length, and the local arrays whose length is used. */
-  readonly fixedStores = new Map<BoundSite, Local>();
-  readonly measured = new Set<Local>();
   /** The label of the end of the iteration, where a `throw` goes. */
   abortTo = 0;
   /** The outermost loop that is being unrolled, and the count of steps at which it must stop. */
@@ -111,6 +106,7 @@ export class Context {
   unrolledSteps = 0;
   readonly #budget: number;
   readonly #version: number;
+  readonly #top = this.builder.region;
   #depth = 0;
 
   constructor(source: Source, signature: Signature, shape: Shape, target: Target, feedback: Feedback, budget: number) {
@@ -181,6 +177,19 @@ export class Context {
   /** Refuses the body on every policy. */
   refuse(message: string): never {
     throw new KernelError(`${message}\n${excerptOf(this.place)}`);
+  }
+
+  /**
+   * Stops at an argument that is missing or of the wrong kind. That is a mistake where the caller passed it directly, or
+   * the body is sure to get here. Otherwise it may be one of several kinds of object, as a tree's nodes are.
+   */
+  misfits(argument: Argument, message: string): never {
+    const { builder, slots } = this;
+    let isCertain = builder.followsStraightFrom(this.#top);
+    for (let at = argument.parent; at; at = at.parent) isCertain &&= at.kind !== 'list';
+    if (isCertain || argument.parent === slots.shape.root) this.mistyped(message);
+    const [reason, ...advice] = message.split(/\.(?: |$)/);
+    return this.unsupported(reason.replace(/^T/, 't'), advice.join('. ').trim() || 'Give the objects the same fields.');
   }
 
   /** Refuses the arguments on every policy. */

@@ -5,37 +5,17 @@ import { constant } from '../simplify/fold.ts';
 import { textOf } from '../syntax/ast.ts';
 import type { Context } from './context.ts';
 import { when } from './merge.ts';
-import { type Local, NEVER, type Value } from './value.ts';
+import { NEVER, type Value } from './value.ts';
 
 /** The site of an access to an array at the present place. */
 export function accessSite(c: Context, array: string): BoundSite {
   return { array, text: textOf(c.place) };
 }
 
-/** The site of a store to a local array whose length is fixed. See `markOutgrowing`. */
-export function fixedStoreSite(c: Context, list: Local, array: string): BoundSite {
-  const site = accessSite(c, array);
-  if (!list.element && !c.frame.shownAs) c.fixedStores.set(site, list);
-  return site;
-}
-
-/**
- * Marks the stores that JavaScript can take over when they lengthen an array. Where the length has been used as a
- * constant, code may have been dropped together with the arguments that it reads, so those stay a `BoundsError`.
- */
-export function markOutgrowing(c: Context): void {
-  const { fixedStores, measured } = c;
-  if (fixedStores.size === 0) return;
-  for (const list of measured) for (const alias of list.aliases) measured.add(alias);
-  for (const [site, list] of fixedStores) if (!measured.has(list)) Object.assign(site, { outgrows: true });
-  c.understates ||= [...fixedStores.keys()].some(({ outgrows }) => !outgrows);
-}
-
-/** Notes that code is dropped because a value is not `undefined`. In JavaScript, one read outside an array would be. */
-export function takeAsDefined(c: Context, value: Value): void {
-  if (value.kind !== 'numeric' || value.expr.type === 'bool') return;
-  const { kind } = value.expr;
-  c.understates ||= kind === 'get' || kind === 'load' || kind === 'select';
+/** The site of an index into an array. Outside a plain one compiled code stops, and JavaScript takes over. */
+export function indexSite(c: Context, array: string, isPlain: boolean): BoundSite {
+  // The library's own indices are inside their arrays.
+  return { ...accessSite(c, array), ...(isPlain && !c.frame.shownAs && { outgrows: true as const }) };
 }
 
 /** Fails the launch with an error of this class. As after any failed `bound`, a GPU goes on to the next statement. */

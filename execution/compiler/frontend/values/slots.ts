@@ -31,8 +31,6 @@ export class Slots {
   /** The scalar slots that always hold a whole number. */
   readonly whole = new Set<number>();
   readonly sources = new Map<number, ScalarSource>();
-  /** The arrays whose members the user's own function uses, so that it needs more of them than their length. */
-  readonly needed = new Set<KernelArray>();
   scalarCount = 0;
   /** Whether the body makes a `Float64Array`, in memory or not. */
   makesDoubles = false;
@@ -151,7 +149,6 @@ export class Slots {
   table(list: Argument): TableBuilder | undefined {
     const builder = TableBuilder.of(list);
     list.guard.table = builder.table;
-    list.guard.packed = builder.table !== undefined;
     return builder.table && builder;
   }
 

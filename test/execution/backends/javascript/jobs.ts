@@ -1,7 +1,7 @@
 // Builds jobs for the JavaScript runner from a body and plain typed arrays.
 
 import type { ScriptJob } from '../../../../execution/backends/javascript/job.ts';
-import { resolve } from '../../../../execution/compiler/frontend/resolve.ts';
+import { resolveScript } from '../../../../execution/compiler/frontend/resolve.ts';
 import type { BoxDomain, Domain } from '../../../../execution/compiler/plan.ts';
 import type { AnyFunction, ReductionSignature, Signature } from '../../../../execution/compiler/program.ts';
 
@@ -32,6 +32,15 @@ export function job(
       ? box([over])
       : (over as BoxDomain);
   const signature = { rank: domain.kind === 'box' ? domain.axes.length : 1, reductions: [], ...parts };
-  const resolved = resolve(body, signature, args);
-  return { body, signature, resolved, arrays: resolved.arrays as never, domain, list };
+  const resolved = resolveScript(body, signature, args, true);
+  return {
+    body,
+    signature,
+    resolved,
+    arrays: resolved.arrays as never,
+    domain,
+    list,
+    hasWaited: false,
+    inBlocks: false,
+  };
 }

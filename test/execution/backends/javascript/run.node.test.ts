@@ -22,9 +22,8 @@ async function onWorkers(work: ScriptJob, threads = 2, signal?: AbortSignal) {
 }
 
 const RUNNERS = {
-  none: async (work: ScriptJob) => runScript(work, 'none'),
-  debug: async (work: ScriptJob) => runScript(work, 'debug'),
-  fast: async (work: ScriptJob) => runScript(work, 'fast'),
+  none: async (work: ScriptJob) => runScript(work, false),
+  checked: async (work: ScriptJob) => runScript(work, true),
   workers: (work: ScriptJob) => onWorkers(work),
 };
 
@@ -45,7 +44,7 @@ const concatenating = reducing('custom', { identity: '', combine: (a, b) => a + 
 describe('order on the calling thread', () => {
   const visits = (over: Parameters<typeof job>[0], body: AnyFunction) => {
     const log = new Int32Array(64);
-    runScript(job(over, { log }, body), 'none');
+    runScript(job(over, { log }, body), false);
     return [...log.subarray(1, log[0] + 1)];
   };
   const pairs: AnyFunction = (i, j, { log }) => {
@@ -62,10 +61,10 @@ describe('order on the calling thread', () => {
     expect(visits(box([3, 3], { tile: [2, 2] }), pairs)).toEqual([0, 1, 10, 11, 2, 12, 20, 21, 22]);
   });
 
-  test.each(['none', 'debug'] as const)('calls the very function it was given (%s)', (checking) => {
+  test('calls the very function it was given', () => {
     const [{ value }] = runScript(
       job(1, {}, () => String(new Error().stack), concatenating),
-      checking,
+      false,
     );
     expect(String(value).split('\n')[1]).toContain('run.node.test.ts');
   });
@@ -193,10 +192,8 @@ describe.each(Object.entries(RUNNERS))('%s', (mode, run) => {
       Atomics.add(h, odd(JSON.parse(`${i}`)), 1);
       atomic.add(f, 0, scale.of(2));
     };
-    const { Atomics: native } = globalThis;
     await run(job(5001, args, body));
     expect([...args.h, ...args.f]).toEqual([2501, 2500, 30006]);
-    expect(globalThis.Atomics).toBe(native);
   });
 
   test('passes on what the body throws, and carries on', async () => {
@@ -217,7 +214,10 @@ describe.each(Object.entries(RUNNERS))('%s', (mode, run) => {
     '{ const { a = x[i], $mf0 = 1 } = {}; [y[0], y[1]] = [a, $mf0]; for (y[2] of [8]); return(y)[0] + y[1] + y[2] }',
     '{ const f = (k) => (k ? x[f(k - 1) % 3] : 0); try { return f(3) + null[0] } catch ({ name }) { return name.length } }',
     'x.subarray(1)[0] + Math.max(...x) + x.map((v) => v * 2)[i] + (x.missing?.[9] ?? x["length"])',
-    'new Int32Array(x.buffer, x.byteOffset, x.length)[i]',
+    '{ let a = x, k = 0\n a[k++]\n y[k++] = a[(a = y, k)]\n return y[1] + k }',
+    '{ const f = (v = x[i]) => /* => */ ({ v: x[v] }), t = x[9]; return f().v + (t === undefined) + (typeof x[-1]).length }',
+    '{ class C { a = x[0]; static b = [x[1]]; m(k) { return this.a + C.b[k] } } return new C().m(0) + (delete [1][0]) }',
+    '{ ({ a: y[0], b: [y[1] = 4] = [], ...[][0] } = { a: 3 }); return y[0] + y[1] }',
   ])('means the same as the plain function: %s', async (source) => {
     const body = written(`(i, { x, y }) => ${source}`);
     const args = () => ({ x: shared(Int32Array, [2, 7, 1]), y: shared(Int32Array, 3) });
@@ -297,17 +297,16 @@ describe('on workers', () => {
     await expect(onWorkers(endless, 2, AbortSignal.timeout(200))).rejects.toMatchObject({ name: 'TimeoutError' });
   });
 
-  test('a view of a whole shared buffer is refused', async () => {
-    const x = shared(Float32Array, 8).subarray(4);
-    const work = job(4, { x }, (i, { x }) => new Uint32Array(x.buffer)[i]++);
-    await expect(onWorkers(work)).rejects.toThrow(/x\.byteOffset/);
+  test('a body that takes a buffer is not sent', () => {
+    const work = job(4, { x: shared(Float32Array, 8).subarray(4) }, (i, { x }) => new Uint32Array(x.buffer)[i]++);
+    expect(scriptObstacle(work.resolved, work.signature)).toMatch(/`x` has its buffer taken/);
   });
 
   test('an identity that cannot be cloned is given as the reason to stay on the calling thread', () => {
     const identity = new (class Total {})();
     const work = job(1, {}, () => 1, reducing('custom', { identity, combine: (a) => a }));
     expect(scriptObstacle(work.resolved, work.signature)).toMatch(/identity/);
-    expect(runScript(work, 'fast')[0].value).toBe(identity);
+    expect(runScript(work, true)[0].value).toBe(identity);
   });
 });
 
@@ -318,14 +317,14 @@ test('an unrolled loop visits each index once and in order, whatever is left ove
     expect(
       runScript(
         job(box([[-3, 1, count]]), {}, (i) => `${i},`, digits),
-        'none',
+        false,
       )[0].value,
     ).toBe(expected);
   }
   const last = 2 ** 31 - 2;
   const sum = runScript(
     job(box([[last - 4, 1, 5]]), {}, (i) => i, reducing('sum')),
-    'none',
+    false,
   );
   expect(sum[0].value).toBe(5 * last - 10);
 });

@@ -3,9 +3,10 @@ import { resolve } from '../../../../execution/compiler/frontend/resolve.ts';
 import { SourceCache } from '../../../../execution/compiler/frontend/syntax/source-cache.ts';
 import { printKernel } from '../../../../execution/compiler/print.ts';
 import { operandOf } from '../../../../managed/arrays/operand.ts';
-import type { TypedArray } from '../../../../managed/elements/element-types.ts';
+import { addressingOf } from '../../../../managed/arrays/view.ts';
+import { accessView } from '../../../../managed/elements/view-access.ts';
 import { managed, view } from '../../../../src/managed.ts';
-import { agrees, FORALL, fn, kernelOf, listing, N, runHosted, runLowered, standard } from './harness.ts';
+import { agrees, FORALL, fn, kernelOf, listing, runLowered, standard } from './harness.ts';
 import { BoundFailure, interpret } from './interpret.ts';
 
 const axpy = () => fn('(i, { x, y, a }) => { y[i] += a * x[i]; }');
@@ -147,18 +148,6 @@ describe('objects', () => {
       make,
     );
   });
-
-  it('gives the function the values of the call, not later ones', () => {
-    const body = fn('(i, { y, p, w, f }) => { y[i] = f(p.scale + w[0]); }');
-    const args = { y: new Float64Array(N), p: new Shape(1), w: [10], f: fn('v => v') };
-    const { y } = args;
-    const resolved = resolve(body, FORALL, args);
-    Object.assign(args, { y: undefined, f: fn('v => 0') });
-    Object.assign(args.p, { scale: 2 });
-    args.w[0] = 20;
-    runHosted(body, resolved);
-    expect(y[0]).toBe(11);
-  });
 });
 
 describe('views', () => {
@@ -174,7 +163,7 @@ describe('views', () => {
       const A = view(data, [5, 4], options);
       const body = fn(source);
       const resolved = resolve(body, GRID, { A });
-      const args = resolved.hostArguments([data], true);
+      const args = { A: accessView(addressingOf(A), data, 'A') };
       for (let i = A.offsets[0]; i < A.offsets[0] + 5; i++) {
         for (let j = A.offsets[1]; j < A.offsets[1] + 4; j++) {
           if (lowered) interpret(kernelOf(resolved), [data], resolved.scalars, [i, j]);
@@ -224,11 +213,5 @@ describe('bounds', () => {
     expect(() => runLowered(resolved)).toThrow(
       expect.objectContaining({ site: expect.objectContaining({ array, text }) }),
     );
-  });
-
-  it('gives an array that is only tested a stand-in', () => {
-    const resolved = resolve(fn('(i, { x, y }) => { y[i] = x ? 1 : 2; }'), FORALL, standard());
-    expect(resolved.program.arrays.map(({ name }) => name)).toEqual(['y']);
-    expect(resolved.hostArguments(resolved.arrays as TypedArray[])).toHaveProperty('x', new Float64Array(0));
   });
 });

@@ -149,8 +149,18 @@ it('tells apart helpers with one source and different captures', async () => {
 });
 
 it.each([
-  ['capture(() => [a], (v) => a + b)', /The helper `f` uses `b`.*capture/],
-  ['capture(() => [a], (v) => a++)', /sets the captured variable `a`/],
+  ['capture(() => [a], (v) => a + b)', /the helper `f` uses `b`.*capture/s, 6],
+  ['capture(() => [a], (v) => a++)', /sets the captured variable `a`/, 3],
+])('%s runs as it is on the CPU, and is refused on the GPU', async (helper, message, total) => {
+  const make = () => new Function('capture', `let a = 1, b = 2; return ${helper};`)(capture);
+  const sum = (backend) => reduce(on(backend), 2, { f: make() }, 'sum', (i, { f }) => f(i));
+  for (const backend of CPU_POLICIES) expect(await sum(backend)).toBe(total);
+  const error = await rejection(sum('gpu'));
+  expect(error).toBeInstanceOf(KernelError);
+  expect(error.message).toMatch(message);
+});
+
+it.each([
   ['capture(() => all, (v) => a)', /must spell out its names/],
   ['capture(() => [late], (v) => late)', /has no value yet.*late/],
 ])('refuses %s', async (helper, message) => {

@@ -1,16 +1,21 @@
 import { describe, expect, it } from 'vitest';
 import { atomic } from '../../../../execution/body/atomic.ts';
+import { forallHeader, loopOf } from '../../../../execution/call/loop.ts';
 import { resolve } from '../../../../execution/compiler/frontend/resolve.ts';
 import type { AnyFunction } from '../../../../execution/compiler/program.ts';
 import { KernelError } from '../../../../resources/errors.ts';
 import { managed, view } from '../../../../src/managed.ts';
+import { ResourceManager } from '../../../../src/resource-manager.ts';
 import { FORALL, fn, N, standard } from './harness.ts';
 
 function refuses(body: string | AnyFunction, extra: object, type: new (message: string) => Error, message: RegExp) {
-  const call = () => resolve(typeof body === 'string' ? fn(body) : body, FORALL, { ...standard(), ...extra });
+  const call = () => loopOf(forallHeader(N), { ...standard(), ...extra }, typeof body === 'string' ? fn(body) : body);
   expect(call).toThrow(type);
   expect(call).toThrow(message);
 }
+
+const obstacleOf = (body: string, extra: object) =>
+  loopOf(forallHeader(N), { ...standard(), ...extra }, fn(body)).obstacle?.reason;
 
 describe('variables from outside', () => {
   it.each([
@@ -39,19 +44,15 @@ describe('variables from outside', () => {
     refuses((i, { y }) => void y.fill(N, i), {}, KernelError, /uses `N`/);
   });
 
-  it('looks inside helpers and methods, whether or not the body compiles', () => {
+  it('names those of a helper or a method as the reason not to compile', () => {
     const extra = {
       f: fn('v => v * gain'),
       s: fn('new (class { m() { return gain; } })()') as object,
       unused: fn('() => nothing'),
     };
-    for (const before of ['', 'console.log();']) {
-      refuses(`(i, { y, f }) => { ${before} y[i] = f(i); }`, extra, KernelError, /The helper `f` uses `gain`/);
-      refuses(`(i, { y, s }) => { ${before} y[i] = s.m(); }`, extra, KernelError, /The method `s.m` uses `gain`/);
-      expect(() =>
-        resolve(fn(`(i, p) => { ${before} p.y[i] = 1; }`), FORALL, { ...standard(), ...extra }),
-      ).not.toThrow();
-    }
+    expect(obstacleOf('(i, { y, f }) => { y[i] = f(i); }', extra)).toMatch(/the helper `f` uses `gain`/);
+    expect(obstacleOf('(i, { y, s }) => { y[i] = s.m(); }', extra)).toMatch(/the method `s.m` uses `gain`/);
+    expect(obstacleOf('(i, p) => { p.y[i] = 1; }', extra)).toBeUndefined();
   });
 
   it('allows standard globals', () => {
@@ -74,7 +75,11 @@ describe('functions with no usable source', () => {
   ])('%s', (body, message) => refuses(body, {}, KernelError, message));
 
   it('names a bound helper', () => {
-    refuses('(i, { y, f }) => { y[i] = f(i); }', { f: fn('v => v').bind(null) }, KernelError, /`f` is a bound/);
+    expect(obstacleOf('(i, { y, f }) => { y[i] = f(i); }', { f: fn('v => v').bind(null) })).toMatch(/`f` is a bound/);
+  });
+
+  it.each(['', 'console.log();'])('refuses an async helper, after `%s`', (before) => {
+    refuses(`(i, { f }) => { ${before} f(i); }`, { f: fn('async (v) => v') }, KernelError, /`f` is an async function/);
   });
 });
 
@@ -90,10 +95,13 @@ describe('bad arguments', () => {
     ['y[i] = p.a[i]', {}, /needs an array, but is given `a`, which is a number/],
     ['y[i] = p.a(i)', {}, /needs a function, but is given `a`/],
     ['y[i] = p.x * 2', {}, /needs a number, but is given `x`, which is a Float64Array/],
-    ['y[i] = p.b + 1', { b: '2' }, /needs a number, but is given `b`, which is a string/],
     ['y[i] = p.b[i]', { b: Promise.resolve() }, /Promise. Await it/],
     ['y[i] = p.b[i]', { b: new ArrayBuffer(8) }, /which is an ArrayBuffer/],
-    ['p.b[i] = 1', { b: new (class Block {})() }, /needs an array.*which is a Block/],
+    [
+      'p.b[i] = 1',
+      { b: new ResourceManager().getAllocator('host').allocate(8) },
+      /needs an array.*which is an Allocation/,
+    ],
     ['y[i] = p.x.lenght', {}, /`lenght`/],
     ['y[i] = p.A[i]', { A }, /is a view. Use A.get/],
     ['y[i] = p.A.get(i)', { A }, /rank 2, so `get` takes 2 indices/],
@@ -119,11 +127,5 @@ describe('bad arguments', () => {
 
   it('refuses a body that is not a function', () => {
     expect(() => resolve({} as never, FORALL, {})).toThrow(/must be a function/);
-  });
-
-  it('refuses changes that would be lost', () => {
-    refuses('(i, p) => { p.a++; }', {}, KernelError, /changes its arguments object/);
-    const s = { count: 0, x: managed(Float32Array, 1) };
-    refuses('(i, { s }) => { s.count += s.x[i]; }', { s }, KernelError, /`s` is changed by the body.*`s.x`/);
   });
 });

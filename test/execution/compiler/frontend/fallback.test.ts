@@ -1,7 +1,8 @@
 import { describe, expect, it } from 'vitest';
 import { atomic } from '../../../../execution/body/atomic.ts';
+import { portableArguments } from '../../../../execution/compiler/frontend/arguments/portable.ts';
 import { reviveArguments } from '../../../../execution/compiler/frontend/arguments/revive.ts';
-import { resolve } from '../../../../execution/compiler/frontend/resolve.ts';
+import { resolve, resolveScript } from '../../../../execution/compiler/frontend/resolve.ts';
 import { cleanSource } from '../../../../execution/compiler/frontend/syntax/source.ts';
 import type { TypedArray } from '../../../../managed/elements/element-types.ts';
 import { view } from '../../../../src/managed.ts';
@@ -24,9 +25,9 @@ const make = () => {
 };
 
 function runOnCopy(body: ReturnType<typeof fn>, args: object): void {
-  const resolved = resolve(body, FORALL, args);
-  const portable = resolved.portable();
-  if ('reason' in portable) throw new Error(portable.reason);
+  const resolved = resolveScript(body, FORALL, args, true);
+  expect(resolved.program.reach?.unportable).toBeUndefined();
+  const portable = portableArguments(resolved.guards, resolved);
   const revived = reviveArguments(structuredClone(portable), resolved.arrays as TypedArray[], fn);
   const copy = fn(cleanSource(body));
   for (let i = 0; i < N; i++) copy(i, revived);
@@ -71,10 +72,11 @@ describe('a body outside the kernel language', () => {
       excerpt: expect.stringContaining('^'),
       advice: expect.stringMatching(/^[A-Z].*\.$/),
     });
-    const found = program.arrays.map(({ name, reads, writes }) => `${name}:${reads ? 'r' : ''}${writes ? 'w' : ''}`);
+    const { arrays } = resolveScript(body, FORALL, make()).program;
+    const found = arrays.map(({ name, reads, writes }) => `${name}:${reads ? 'r' : ''}${writes ? 'w' : ''}`);
     expect(found.sort().join(' ')).toBe(uses);
     if (!statements.includes('p.V')) {
-      expectSameAs(body, make, (args) => runHosted(body, resolve(body, FORALL, args)));
+      expectSameAs(body, make, (args) => runHosted(body, args));
       expectSameAs(body, make, (args) => runOnCopy(body, args));
     }
   });
@@ -93,7 +95,7 @@ describe('a body outside the kernel language', () => {
   it('keeps its program for new values', () => {
     const body = wrap('y[i] = p.long[i] + p.mode.length;');
     const other = { ...make(), long: new Array(400).fill(1), mode: 'z' };
-    expect(resolve(body, FORALL, other).program).toBe(resolve(body, FORALL, make()).program);
+    expect(resolveScript(body, FORALL, other).program).toBe(resolveScript(body, FORALL, make()).program);
   });
 
   it('runs a method with private fields on the real instance', () => {
@@ -101,24 +103,23 @@ describe('a body outside the kernel language', () => {
     const args = { ...standard(), s: fn('new (class { #a = 3; times(v) { return this.#a * v; } })()') };
     const resolved = resolve(body, FORALL, args);
     expect(resolved.program.unsupported?.reason).toMatch(/private field `#a`/);
-    expect(resolved.portable()).toEqual({ reason: expect.stringMatching(/private fields/) });
-    runHosted(body, resolved);
+    expect(resolveScript(body, FORALL, args).program.reach?.unportable).toMatch(/private fields/);
+    runHosted(body, args);
     expect(args.y[2]).toBe(6);
   });
 
   it('takes an instance with private fields as the arguments', () => {
     const body = fn('(i, self) => self.put(i)');
     const make = fn('() => new (class { #a = 3; y = new Float64Array(12); put(i) { this.y[i] = this.#a; } })()');
-    expectSameAs(body, make as () => object, (args) => runHosted(body, resolve(body, FORALL, args)));
+    expectSameAs(body, make as () => object, (args) => runHosted(body, args));
   });
 
   it('lets the body change an object that it was given, on the calling thread alone', () => {
     const body = wrap('p.seen.push(i); p.state.count++; p.set.add(i);');
     const args = { ...standard(), seen: [], state: { count: 0 }, set: new Set() };
-    const resolved = resolve(body, FORALL, args);
-    runHosted(body, resolved, 3);
+    runHosted(body, args, 3);
     expect([args.seen, args.state.count, args.set.size]).toEqual([[0, 1, 2], 3, 3]);
-    expect(resolved.portable()).toEqual({ reason: expect.stringMatching(/`seen` is changed/) });
+    expect(resolveScript(body, FORALL, args).program.reach?.unportable).toMatch(/`seen` is changed/);
   });
 
   it.each([
@@ -130,7 +131,7 @@ describe('a body outside the kernel language', () => {
   ])('lets the body change an object through %s', (statements) => {
     const body = wrap(statements);
     const state = { count: 0 };
-    runHosted(body, resolve(body, FORALL, { ...standard(), state, states: [state], nested: { state } }));
+    runHosted(body, { ...standard(), state, states: [state], nested: { state } });
     expect(state.count).toBe(N);
   });
 

@@ -1,11 +1,12 @@
 // Checks a lowered body against the user's own function on plain arrays.
 
 import { expect } from 'vitest';
+import { runScript } from '../../../../execution/backends/javascript/run.ts';
 import { type Resolved, resolve } from '../../../../execution/compiler/frontend/resolve.ts';
 import type { Kernel } from '../../../../execution/compiler/ir.ts';
 import { printBody } from '../../../../execution/compiler/print.ts';
 import type { AnyFunction, Signature } from '../../../../execution/compiler/program.ts';
-import type { TypedArray } from '../../../../managed/elements/element-types.ts';
+import { job } from '../../backends/javascript/jobs.ts';
 import { interpret, validate } from './interpret.ts';
 
 export const FORALL: Signature = { rank: 1, reductions: [] };
@@ -46,10 +47,9 @@ export function runLowered(resolved: Resolved, count = N): void {
   for (let i = 0; i < count; i++) interpret(kernel, resolved.arrays as Float64Array[], resolved.scalars, [i]);
 }
 
-/** Runs the function on the rebuilt arguments, as `seq` does. */
-export function runHosted(body: AnyFunction, resolved: Resolved, count = N): void {
-  const args = resolved.hostArguments(resolved.arrays as TypedArray[]);
-  for (let i = 0; i < count; i++) body(i, args);
+/** Runs the function as JavaScript on the calling thread, with its indices checked unless it is as `seq` does. */
+export function runHosted(body: AnyFunction, args: object, count = N, checks = false): void {
+  runScript(job(count, args, body), checks);
 }
 
 function arraysIn(value: unknown, seen = new Set<unknown>()): unknown[] {
@@ -67,9 +67,9 @@ export function expectSameAs(body: AnyFunction, make: () => object, run: (args: 
   expect(arraysIn(actual)).toEqual(arraysIn(expected));
 }
 
-/** Expects the body to compile, and both its IR and its rebuilt arguments to give what the function gives. */
+/** Expects the body to compile, and both its IR and its checked copy to give what the function gives. */
 export function agrees(source: string | AnyFunction, make: () => object = standard): void {
   const body = typeof source === 'string' ? fn(source) : source;
   expectSameAs(body, make, (args) => runLowered(resolve(body, FORALL, args)));
-  expectSameAs(body, make, (args) => runHosted(body, resolve(body, FORALL, args)));
+  expectSameAs(body, make, (args) => runHosted(body, args, N, true));
 }

@@ -1,0 +1,74 @@
+// Copies of a body and its helpers, for the calling thread: with bounds checks, or over other values than they capture.
+// The arguments keep the user's functions. A copy takes one's place only where it is called.
+
+import { canGenerateCode, isError } from '../../../resources/realm.ts';
+import type { Guard as ValueGuard } from '../../compiler/frontend/arguments/guard.ts';
+import { SELF } from '../../compiler/frontend/arguments/portable.ts';
+import type { Copyable, Reach } from '../../compiler/frontend/arguments/reach.ts';
+import type { AnyFunction } from '../../compiler/program.ts';
+import { CHECKS } from './guard.ts';
+import { instrument, preamble, prefixFor } from './instrument.ts';
+
+/** They are made once for a program, so that what the engine learns about them lasts. */
+export interface Copies {
+  /** By the position of the original's guard. The body's is at −1 too. */
+  readonly functions: Readonly<Record<number, AnyFunction | undefined>>;
+  /** Takes the originals and what they capture, by position. Without `rebinds`, a helper that captures runs as it is. */
+  bind(values: readonly unknown[], rebinds: boolean): void;
+}
+
+const made = /* @__PURE__ */ new WeakMap<Reach, [unchecked?: Copies | null, checked?: Copies | null]>();
+
+function generate(reach: Reach, body: Copyable, guards: readonly ValueGuard[], checks: boolean): Copies | null {
+  const { helpers, calls, testsResults } = reach;
+  const all = [body, ...helpers];
+  const $ = prefixFor(all.map(({ source }) => source.text));
+  const nameOf = (position: number) => (position < 0 ? '' : position);
+  const capturesOf = ({ position }: Copyable) => [...(guards[position]?.bindings ?? [])];
+  // A helper with no brackets has nothing to check, and one that calls nothing leads to no other.
+  const needed = helpers.filter(
+    (helper) =>
+      capturesOf(helper).length > 0 || /\[|[\w\])]\s*\(/.test(helper.source.text.slice(helper.source.node.body.start)),
+  );
+  const positions = new Set(needed.map(({ position }) => position));
+  const calleesOf = (call: object) =>
+    [...(calls.get(call as never) ?? [])].filter((position) => positions.has(position));
+  const declare = (one: Copyable) => {
+    const [n, captures] = [nameOf(one.position), capturesOf(one)];
+    const names = captures.map(([name]) => (name === 'this' ? SELF : name));
+    return `var ${$}own${n}, ${$}bind${n};
+      const ${$}copy${n} = (() => {
+        ${names.length > 0 ? `var ${names};` : ''}
+        ${$}bind${n} = (${$}values, ${$}rebinds) => {
+          ${$}own${n} = ${captures.length === 0} || ${$}rebinds ? ${$}values[${one.position}] : ${$}miss;
+          ${captures.map(([, at], k) => `${names[k]} = ${$}values[${at}];`).join('')}
+        };
+        return ${instrument(one.source, { $, checks, testsResults, calleesOf })};
+      })();`;
+  };
+  const copies = [body, ...needed];
+  const text = `${preamble($)} ${copies.map(declare).join('\n')}
+    return {
+      functions: { ${copies.map(({ position }) => `'${position}': ${$}copy${nameOf(position)},`).join('')} '-1': ${$}copy${nameOf(body.position)} },
+      bind(values, rebinds) { ${copies.map(({ position }) => `${$}bind${nameOf(position)}(values, rebinds);`).join('')} },
+    };`;
+  try {
+    return new Function(text)(...CHECKS);
+  } catch (error) {
+    // The source is valid only outside strict mode.
+    if (isError(error, 'SyntaxError')) return null;
+    throw error;
+  }
+}
+
+/** The copies for a program; undefined if only the user's own body will do. */
+export function copiesFor(reach: Reach, guards: readonly ValueGuard[], checks: boolean): Copies | undefined {
+  if (reach.body === undefined || !canGenerateCode()) return undefined;
+  const known = made.get(reach) ?? [];
+  const at = Number(checks);
+  if (known[at] === undefined) {
+    known[at] = generate(reach, reach.body, guards, checks);
+    made.set(reach, known);
+  }
+  return known[at] ?? undefined;
+}

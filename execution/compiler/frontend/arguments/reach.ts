@@ -1,0 +1,36 @@
+// What a body that runs as JavaScript may touch, worked out from its source as it is written.
+
+import type { AnyNode } from 'acorn';
+import type { Source } from '../syntax/source.ts';
+
+/** A function of the user's that a copy can be made of. */
+export interface Copyable {
+  /** The position of its guard, or −1 for a body that captures nothing. */
+  readonly position: number;
+  readonly source: Source;
+}
+
+/** The conclusions of `effects/` about one body and one shape of arguments. */
+export interface Reach {
+  /** Why the body may touch more than its arrays: it changes an object, or part of what it reaches was not looked at. */
+  readonly unknown: string | undefined;
+  /** Why its arguments would not behave the same on a worker. */
+  readonly unportable: string | undefined;
+  /** Large containers were left unread, so a worker needs a thorough reading. */
+  readonly isPartial: boolean;
+  /** Code is called whose source does not tell all, and which could set what helpers capture. */
+  readonly callsOpaque: boolean;
+  /** The complaint about an argument that the body needs and lacks. */
+  readonly missing: string | undefined;
+  /** The body, unless only the user's own function will do. */
+  readonly body: Copyable | undefined;
+  readonly helpers: readonly Copyable[];
+  /** For a call: the positions of the functions that it may be of. */
+  readonly calls: ReadonlyMap<AnyNode, ReadonlySet<number>>;
+  /** Copies of the body and of `helpers` stand for every function that runs. */
+  readonly copiesAll: boolean;
+  /** They stand for every function that indexes anything. */
+  readonly checksAll: boolean;
+  /** The result of some call is tested for `undefined`. */
+  readonly testsResults: boolean;
+}
