@@ -13,8 +13,11 @@ export interface Context {
   readonly reports: Reports;
 }
 
-/** A place, and the rest of a sentence that starts with "The body" or "The helper". */
-export type Fault = readonly [node: AnyNode, complaint: string];
+/**
+ * A place, and the rest of a sentence that starts with "The body" or "The helper". A helper with a fault that it can
+ * `runWith` is only left as it is, to run as JavaScript.
+ */
+export type Fault = readonly [node: AnyNode, complaint: string, runWith?: boolean];
 
 const STORE_INSTEAD = 'To combine values use reduce, and to keep them store them in an array.';
 
@@ -32,7 +35,7 @@ function assignments({ module, reports }: Context, fn: AnyNode): Fault[] {
     if (target === undefined || !module.isAssigned(target)) return [];
     const name = isVariable ? reports.nameOf(use) : module.code.slice(target.start, target.end);
     return [
-      [target, `assigns to \`${name}\`, which it captures, but a kernel only has a copy of it. ${STORE_INSTEAD}`],
+      [target, `assigns to \`${name}\`, which it captures, but a kernel only has a copy of it. ${STORE_INSTEAD}`, true],
     ];
   });
 }
@@ -42,7 +45,7 @@ export function faultsOf(context: Context, fn: AnyNode): Fault[] {
   const { async, generator } = fn as FunctionNode;
   if (async)
     return [[fn, 'is an async function, but a kernel cannot wait. Remove `async`, and await outside the launch.']];
-  if (generator) return [[fn, 'is a generator, so calling it would run nothing. Use a plain function.']];
+  if (generator) return [[fn, 'is a generator, so calling it would run nothing. Use a plain function.', true]];
   const nested = context.launches.filter(({ call }) => isWithin(call, fn));
   return [
     ...nested.map(({ call, name }): Fault => {

@@ -51,19 +51,29 @@ export class Helpers {
     this.#flow.follow(value);
   }
 
-  /** Takes a function as kernel code, and with it those that it names. With a `role`, their faults are errors. */
-  addKernel(fn: FunctionNode, role?: string): void {
+  /**
+   * Takes a function as kernel code, and with it those that it names. With a `role`, its faults are errors. So are theirs,
+   * unless they can run as JavaScript, and set no variable of which `root`, where the search began, has a copy.
+   */
+  addKernel(fn: FunctionNode, role?: string, root = fn): void {
     const { module, reports } = this.#context;
     const isChecked = role !== undefined;
     if (this.#kernels.get(fn) || this.#kernels.get(fn) === isChecked) return;
     const faults = faultsOf(this.#context, fn);
-    if (isChecked) for (const [node, complaint] of faults) reports.error(node, `${role} ${complaint}`);
+    const isCopied = (target: AnyNode) =>
+      target.type !== 'Identifier'
+        ? target !== fn
+        : module.outerUses(root).some((use) => module.bindingOf(use) === module.bindingOf(target));
+    for (const [node, complaint, runWith] of isChecked ? faults : []) {
+      if (fn === root || !runWith || isCopied(node)) reports.error(node, `${role} ${complaint}`);
+    }
     if (faults.length > 0) return;
     this.#kernels.set(fn, isChecked);
     for (const use of module.outerUses(fn)) {
       this.#flow.follow(use);
       const callee = module.functionOf(use);
-      if (callee && use.type === 'Identifier') this.addKernel(callee, role && `The helper \`${reports.nameOf(use)}\``);
+      if (callee && use.type === 'Identifier')
+        this.addKernel(callee, role && `The helper \`${reports.nameOf(use)}\``, root);
     }
   }
 

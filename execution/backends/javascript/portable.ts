@@ -71,7 +71,7 @@ export function remoteScript(job: ScriptJob, checks = true): RemoteScript | unde
   const { resolved, signature, domain } = job;
   const { arrays: uses, reach } = resolved.program;
   if (reach?.isPartial || scriptObstacle(resolved, signature) !== undefined) return undefined;
-  const args = portableArguments(resolved.guards, resolved);
+  const args = portableArguments(resolved.guards, uses, resolved);
   const body = cleanSource(job.body);
   const size = iterationsPerBlock(job);
   return {

@@ -115,8 +115,7 @@ describe.each(POLICIES)('scan on %s', (backend) => {
 
   test('refuses bad arguments, and changes nothing', async () => {
     const data = integers(10);
-    const outside = 2;
-    const cases: [Promise<void>, ErrorConstructor | typeof KernelError, RegExp][] = [
+    const cases: [Promise<void>, ErrorConstructor, RegExp][] = [
       [scan(policy, data, new Int32Array(9)), RangeError, /same length, but have 10 and 9/],
       [scan(policy, data.subarray(1), data.subarray(0, 9)), RangeError, /partly overlap/],
       [scan(policy, data, new Int16Array(data.buffer, 0, 10)), RangeError, /partly overlap/],
@@ -127,7 +126,6 @@ describe.each(POLICIES)('scan on %s', (backend) => {
       [scan(policy, data, data, { exclusive: 1 as never }), TypeError, /must be a boolean/],
       [scan(policy, data, new BigInt64Array(10)), TypeError, /both must hold BigInts/],
       [scan(policy, data, data, { op: reducer('', (a, b) => a + b) as never }), TypeError, /must be a number/],
-      [scan(policy, data, data, { op: reducer(0, (a, b) => (a + b) % outside) }), KernelError, /outside/],
     ];
     const errors = await Promise.all(cases.map(([call]) => rejection(call)));
     cases.forEach(([, kind, message], k) => {
@@ -140,6 +138,12 @@ describe.each(POLICIES)('scan on %s', (backend) => {
 
 describe.each(CPU_POLICIES)('scan on %s only', (backend) => {
   const policy = on(backend);
+
+  test('takes a combiner that uses its own scope', async () => {
+    const [data, modulus] = [integers(6), 4];
+    await scan(policy, data, data, { op: reducer(0, (a, b) => (a + b) % modulus) });
+    expect([...data]).toEqual([0, 1, 3, 2, 2, 3]);
+  });
 
   test('an integer sum stays exact past 2⁵³', async () => {
     const data = new Uint32Array(2_200_000).fill(2 ** 32 - 1);

@@ -162,12 +162,12 @@ describe('at build time', () => {
     ["let k; forall('seq', 4, (i) => { for (k of [i]); })", /assigns to `k`/],
     ["class A { #n; m() { forall('seq', 4, () => { this.#n++; }); } }", /assigns to `this.#n`/],
     [
-      "let seed; const next = () => seed++, draw = () => next(); forall('seq', 4, () => draw())",
+      "let seed; const next = () => seed++, draw = () => next(); forall('seq', 4, () => draw() + seed)",
       /helper `next` assigns to `seed`/,
     ],
     ["let calls; export function f() { 'use kernel'; calls++; }", /helper `f` assigns to `calls`/],
     ["forall('seq', 4, async (i) => {})", /The body is an async function/],
-    ["function* g() {} forall('seq', 4, () => g())", /helper `g` is a generator/],
+    ["forall('seq', 4, function* () {})", /The body is a generator/],
     ["forall('seq', 4, (i) => { reduce('seq', i, 'sum', (j) => j); })", /calls reduce, but a kernel cannot launch/],
     ["forall('seq', 4, (...at) => {})", /rest parameter/],
     ["function f() { forall('seq', 4, () => arguments[0]); }", /uses `arguments`/],
@@ -178,6 +178,13 @@ describe('at build time', () => {
     ["let f = () => {}; f = g; forall('seq', 4, f)", /never reassigns/],
   ])('%s is an error', (code, message) => {
     expect(() => rewrite(`${IMPORTS} ${code}`)).toThrow(message);
+  });
+
+  test.each([
+    "let seed; const next = () => seed++, draw = () => next(); forall('seq', 4, () => draw())",
+    "let from; function* g() { yield from; } forall('seq', 4, () => g())",
+  ])('%s leaves its helper to run as JavaScript', (code) => {
+    expect(JSON.stringify(rewrite(`${IMPORTS} ${code}`))).not.toMatch(/\[(seed|from)\]/);
   });
 
   test("an error has the user's place, line and name, whatever tool came first", () => {

@@ -2,7 +2,7 @@
 
 import type { TypedArrayConstructor } from '../../../../managed/elements/element-types.ts';
 import type { Addressing } from '../../../../managed/elements/layout.ts';
-import type { AnyFunction } from '../../program.ts';
+import type { AnyFunction, ArrayUse } from '../../program.ts';
 import { builtinPath } from '../syntax/globals.ts';
 import { readSource, type Source } from '../syntax/source.ts';
 import type { Guard, Step } from './guard.ts';
@@ -105,10 +105,16 @@ function portableValue(guard: Guard, value: unknown, detail: unknown): PortableV
 }
 
 /** The arguments as they were at the call. Each object and array is sent once, however many routes lead to it. */
-export function portableArguments(guards: readonly Guard[], { values, details }: Snapshot): PortableArguments {
+export function portableArguments(
+  guards: readonly Guard[],
+  uses: readonly ArrayUse[],
+  { values, details }: Snapshot,
+): PortableArguments {
   const firsts = new Map<unknown, number>();
   const richest = new Map<unknown, number>();
-  const worth = ({ slot, primitives, minLength }: Guard) => (primitives ? Infinity : slot >= 0 ? 1 : minLength);
+  // Of two routes to one array, that which uses its elements has them.
+  const worth = ({ slot, primitives, minLength }: Guard) =>
+    primitives ? Infinity : slot < 0 ? minLength / 2 ** 32 : uses[slot].reads || uses[slot].writes ? 2 : 1;
   for (const [at, guard] of guards.entries()) {
     const value = values[at];
     if (!/^(array|view|object|list)$/.test(guard.kind) || guard.step === 'prototype' || guard.key === 'prototype')

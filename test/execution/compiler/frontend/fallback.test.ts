@@ -27,7 +27,7 @@ const make = () => {
 function runOnCopy(body: ReturnType<typeof fn>, args: object): void {
   const resolved = resolveScript(body, FORALL, args, true);
   expect(resolved.program.reach?.unportable).toBeUndefined();
-  const portable = portableArguments(resolved.guards, resolved);
+  const portable = portableArguments(resolved.guards, resolved.program.arrays, resolved);
   const revived = reviveArguments(structuredClone(portable), resolved.arrays as TypedArray[], fn);
   const copy = fn(cleanSource(body));
   for (let i = 0; i < N; i++) copy(i, revived);

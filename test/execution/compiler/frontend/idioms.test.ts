@@ -109,13 +109,24 @@ it.each([
   ['y[i] = x.subarray(i * n, i * n + n)[k[i]];', /subarray of x/],
   ['y[i] = x.subarray(0, k[i])[3];', /subarray of x/],
   ['y[i] = x.subarray(i * n + 2, i * n + n + 2)[3];', /index 49 of 'x', through a subarray/],
+  ['y[i] = x[i + 40];', /x\[i \+ 40\] \?\? 0/],
+])('%s is out of bounds', async (statements, message) => {
+  const error = await rejection(forall(on('simd'), N, idiomArguments(), fn(idiomSource(statements))));
+  expect(error).toBeInstanceOf(BoundsError);
+  expect(error.message).toMatch(message);
+});
+
+it.each([
   ['const v = [1, 2]; v[k[i]] = 3; y[i] = v.length;', /'v' has length 2/],
   ['y[i] = p.table[i * 100];', /'table'|"table"/],
   ['y[i] = p.ragged[i][2];', /ragged/],
   ['const v = []; for (let j = 0; j < i; j++) v.push(j); y[i] = v[2];', /past the end of 'v'/],
-  ['y[i] = x[i + 40];', /x\[i \+ 40\] \?\? 0/],
-])('%s is out of bounds', async (statements, message) => {
-  const error = await rejection(forall(on('simd'), N, idiomArguments(), fn(idiomSource(statements))));
+])('%s is as in JavaScript on the CPU, and out of bounds on the GPU', async (statements, message) => {
+  const [body, expected, actual] = [fn(idiomSource(statements)), idiomArguments(), idiomArguments()];
+  for (let i = 0; i < N; i++) body(i, expected);
+  await forall(on('simd'), N, actual, body);
+  expect(actual.y).toEqual(expected.y);
+  const error = await rejection(forall(on('gpu'), N, idiomArguments(), body));
   expect(error).toBeInstanceOf(BoundsError);
   expect(error.message).toMatch(message);
 });

@@ -53,6 +53,8 @@ describe('reductions', () => {
 
   it('leaves a reducer of other things than numbers to JavaScript', () => {
     expect(resolved('(i) => i', custom(0n, fn('(p, q) => p + q'))).program.unsupported?.reason).toMatch(/identity/);
+    const biased = resolved('(i) => i', custom(0, fn('(p, q) => p + q + bias')));
+    expect(biased.program.unsupported?.reason).toMatch(/`combine` uses `bias`/);
   });
 
   it.each([
@@ -60,7 +62,6 @@ describe('reductions', () => {
     ['(i) => ({ lo: i })', SUM, /returns an object/],
     ['(i) => ({ lo: i })', PAIR, /has no `count`/],
     ['(i) => i', PAIR, /needs an object with `lo`/],
-    ['(i) => i', custom(0, fn('(p, q) => p + q + bias')), /`combine` uses `bias`/],
   ])('refuses %s', (source, reductions, message) => {
     expect(() => resolved(source, reductions)).toThrow(KernelError);
     expect(() => resolved(source, reductions)).toThrow(message);

@@ -87,8 +87,8 @@ it('runs a body that is too large as JavaScript, and refuses it on the GPU', asy
 
 it('does not lower a large body for seq, but does when another policy asks', async () => {
   const body = bodyOf(doubling(9));
-  expect(resolve(body, FORALL, make(), 'script').program.kernel).toBeUndefined();
-  expect(resolve(body, FORALL, make(), 'f64').program.kernel).toBeDefined();
+  expect(resolve(body, FORALL, make(), { target: 'script', packs: 'never' }).program.kernel).toBeUndefined();
+  expect(resolve(body, FORALL, make()).program.kernel).toBeDefined();
   expect((await explain(on('seq'), 2, make(), body)).writes).toEqual(['y']);
 });
 

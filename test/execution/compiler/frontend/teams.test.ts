@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest';
 import { SequentialTeam } from '../../../../execution/body/team.ts';
-import { resolve } from '../../../../execution/compiler/frontend/resolve.ts';
+import { resolve, resolveScript } from '../../../../execution/compiler/frontend/resolve.ts';
 import type { Signature } from '../../../../execution/compiler/program.ts';
 import { KernelError } from '../../../../resources/errors.ts';
 import { fn, kernelOf, listing, standard } from './harness.ts';
@@ -66,7 +66,8 @@ describe('teams', () => {
     ['team.loop(4, (t) => { let s = 0; team.loop(4, (u) => { s += u; }); });', /sets `s`/],
   ])('refuses %s, whether or not the body compiles', (statements, message) => {
     for (const before of ['', 'try {} finally {}']) {
-      const call = () => resolve(fn(source(before + statements)), signature(), standard());
+      const read = before ? resolveScript : resolve;
+      const call = () => read(fn(source(before + statements)), signature(), standard());
       expect(call).toThrow(KernelError);
       expect(call).toThrow(message);
     }
