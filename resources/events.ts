@@ -41,7 +41,7 @@ export interface LaunchEvent {
   readonly label: string | undefined;
   /** The label, or else the body's name, or else where it was first launched and the start of its source. */
   readonly name: string;
-  /** `'seq'`, `'simd'`, `'threads'` or `'gpu'`: for `auto`, its choice. */
+  /** `'seq'`, `'simd'`, `'threads'` or `'gpu'`: for `auto`, its choice. For an access it is `'access'`. */
   readonly backend: string;
   /** How many iterations or teams it has, over all the loops of a fused group. */
   readonly iterations: number;

@@ -6,6 +6,9 @@ import { originOfBuffer } from './origins.ts';
 /** Where memory lives. */
 export type SpaceName = 'host' | 'shared' | 'gpu' | 'file';
 
+/** `Float16Array`, where the program's libraries declare it. */
+type Float16 = typeof globalThis extends { Float16Array: { prototype: infer Instance } } ? Instance : never;
+
 /** Any of JavaScript's typed arrays. */
 export type TypedArray =
   | Int8Array
@@ -15,6 +18,7 @@ export type TypedArray =
   | Uint16Array
   | Int32Array
   | Uint32Array
+  | Float16
   | Float32Array
   | Float64Array
   | BigInt64Array

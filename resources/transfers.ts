@@ -2,9 +2,9 @@
 
 import type { Events } from './events.ts';
 import { fillBuffer, MAX_VIEW_BYTES } from './fill.ts';
+import type { Sink } from './gpu/downloads.ts';
 import { BufferUsage } from './gpu/flags.ts';
-import { ignore } from './gpu/stream.ts';
-import { HostBuffer } from './host-space.ts';
+import { ignore, popScopes, pushScopes } from './gpu/stream.ts';
 import { type GpuMemory, type Memory, roundUp, type SpaceName, type Span } from './memory.ts';
 
 /** Copies that need a buffer in between move this much at a time. */
@@ -27,6 +27,8 @@ export interface TransferOptions {
   readonly label?: string | undefined;
   /** The caller leaves a GPU source alone until the copy settles, which lets staging memory stay bounded. */
   readonly paced?: boolean;
+  /** The rest of a GPU target's last word is nobody's. */
+  readonly isPadded?: boolean;
   /** What `readAhead` gave for these very bytes of a GPU source. */
   readonly ahead?: Promise<Uint8Array | undefined> | undefined;
 }
@@ -64,7 +66,7 @@ function read(
 /** Refuses what the device would refuse later, and with it the other commands of the batch. */
 function check(memory: Memory, end: number, usage: 'COPY_SRC' | 'COPY_DST'): void {
   if (memory.failure) throw memory.failure;
-  if (memory.space !== 'gpu') return;
+  if (memory.space !== 'gpu' || !memory.foreign) return;
   const { buffer } = memory;
   if (!(buffer.usage & BufferUsage[usage])) {
     throw new TypeError(`This copy needs a GPUBuffer that was made with GPUBufferUsage.${usage}.`);
@@ -88,15 +90,24 @@ function checkTarget(memory: Memory, offset: number, bytes: number): void {
  * or is not ours, get a batch of their own.
  */
 function onDevice(a: GpuMemory, b: Memory, encode: () => Promise<void> | undefined): Promise<void> {
-  const { stream } = a.session;
-  const unconfirmed = [a.ready, b.space === 'gpu' ? b.ready : undefined].filter(Boolean);
-  const foreign = a.foreign || (b.space === 'gpu' && b.foreign);
-  if (unconfirmed.length === 0 && !foreign) return encode() ?? stream.done();
+  const { stream, device } = a.session;
+  const isSure = (memory: Memory) => memory.space !== 'gpu' || (memory.ready === undefined && !memory.foreign);
+  if (isSure(a) && isSure(b)) return encode() ?? stream.done();
   stream.flush();
-  const done = encode() ?? stream.done();
-  stream.flush();
-  const settled = Promise.allSettled([...unconfirmed, done]).then((results) => {
+  let done: Promise<void>;
+  let refusal: Promise<Error | undefined>;
+  // A write that goes straight to the queue is in no batch's error scope.
+  pushScopes(device);
+  try {
+    done = encode() ?? stream.done();
+  } finally {
+    refusal = popScopes(device, 'a copy');
+  }
+  stream.submit();
+  const settled = Promise.allSettled([a.ready, b.space === 'gpu' && b.ready, done]).then(async (results) => {
     for (const result of results) if (result.status === 'rejected') throw result.reason;
+    const error = await refusal;
+    if (error) throw error;
   });
   settled.catch(ignore);
   return settled;
@@ -133,29 +144,40 @@ export class Transfers {
     let done: Promise<void> | undefined;
     if (source.space !== 'gpu' && target.space !== 'gpu') this.#onCpu(target, to, source, from, bytes);
     else {
-      const move = () => this.#onGpu(target, to, source, from, bytes, options?.paced ?? false);
+      const move = () => this.#onGpu(target, to, source, from, bytes, options);
       if (options?.ahead === undefined || target.space === 'gpu') done = move();
       else done = options.ahead.then((data) => (data ? write(target, to, data) : move()));
     }
-    if (source.space !== target.space) this.#count(source.space, target.space, bytes, options?.label);
+    if (source.space !== target.space) this.count(source.space, target.space, bytes, options?.label);
     return done;
   }
 
   /** Downloads bytes of a GPU span as they are now, for a `copy` that may follow and that counts them. It never rejects. */
   readAhead(src: Span, offset: number, bytes: number): Promise<Uint8Array | undefined> {
     const data = new Uint8Array(bytes);
-    const done = this.#onGpu(new HostBuffer(data.buffer), 0, src.memory, src.offset + offset, bytes, false);
+    const done = this.download(src, offset, bytes, (chunk, at) => data.set(chunk, at), false);
     return done.then(() => data).catch(() => undefined);
   }
 
+  /** Gives `sink` bytes of a GPU span, and leaves it to the caller to count them. */
+  download(src: Span, offset: number, bytes: number, sink: Sink, paced: boolean): Promise<void> {
+    const source = src.memory as GpuMemory;
+    const { session, buffer } = source;
+    return onDevice(source, source, () => session.download(buffer, src.offset + offset, bytes, sink, paced));
+  }
+
   /** Sets `bytes` bytes to `byte`. */
-  fill(dst: Span, offset: number, bytes: number, byte: number): Promise<void> | undefined {
+  fill(dst: Span, offset: number, bytes: number, byte: number, isPadded = false): Promise<void> | undefined {
     const { memory } = dst;
     const start = dst.offset + offset;
     if (bytes === 0) return undefined;
     checkTarget(memory, start, bytes);
     if (memory.space === 'gpu') {
-      return onDevice(memory, memory, () => void memory.session.writes.fill(memory.buffer, start, bytes, byte));
+      return onDevice(
+        memory,
+        memory,
+        () => void memory.session.writes.fill(memory.buffer, start, bytes, byte, isPadded),
+      );
     }
     if (memory.space === 'file') {
       const pattern = new Uint8Array(Math.min(bytes, CHUNK_BYTES)).fill(byte);
@@ -175,11 +197,17 @@ export class Transfers {
     else read(source, from, bytes, to > from, (data, at) => write(target, to + at, data));
   }
 
-  #onGpu(target: Memory, to: number, source: Memory, from: number, bytes: number, paced: boolean): Promise<void> {
+  #onGpu(
+    target: Memory,
+    to: number,
+    source: Memory,
+    from: number,
+    bytes: number,
+    options?: TransferOptions,
+  ): Promise<void> {
     if (target.space !== 'gpu') {
-      const { session, buffer } = source as GpuMemory;
       const sink = (data: Uint8Array, at: number) => write(target, to + at, data);
-      return onDevice(source as GpuMemory, target, () => session.download(buffer, from, bytes, sink, paced));
+      return this.download({ memory: source, offset: from, bytes }, 0, bytes, sink, options?.paced ?? false);
     }
     const { session, buffer } = target;
     if (source.space === 'gpu' && source.session.device !== session.device) {
@@ -187,12 +215,13 @@ export class Transfers {
     }
     return onDevice(target, source, () => {
       if (source.space === 'gpu') session.writes.copy(buffer, to, source.buffer, from, bytes);
-      else read(source, from, bytes, false, (data, at) => session.upload(buffer, to + at, data));
+      else read(source, from, bytes, false, (data, at) => session.upload(buffer, to + at, data, options?.isPadded));
       return undefined;
     });
   }
 
-  #count(from: SpaceName, to: SpaceName, bytes: number, label: string | undefined): void {
+  /** Records one copy between spaces, and tells the listeners. */
+  count(from: SpaceName, to: SpaceName, bytes: number, label: string | undefined): void {
     let total: TransferTotal | undefined;
     for (const known of this.#totals) if (known.from === from && known.to === to) total = known;
     if (total) {

@@ -25,6 +25,7 @@ export { type Grid, type GridOptions, grid } from '../execution/ranges/grid.ts';
 export { type IndexSet, type IndexSetOptions, indexSet } from '../execution/ranges/index-set.ts';
 export { type IndexList, list } from '../execution/ranges/list.ts';
 export { type IndexRange, range } from '../execution/ranges/range.ts';
+export { type Accessed, type AccessGroup, type AccessOptions, access } from './access.ts';
 export { scan, sort } from './algorithms.ts';
 export { explain, forall, fuse, launch, type Policy, type PolicyOptions, reduce } from './execution.ts';
 export * from './managed.ts';

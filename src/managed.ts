@@ -17,6 +17,7 @@ import { describeValue } from '../resources/format.ts';
 import type { SpaceName } from '../resources/memory.ts';
 import type { Allocator } from '../strategies/allocator/allocator.ts';
 import type { AllocatorCore } from '../strategies/allocator/core.ts';
+import { checkUsage } from '../strategies/heaps/strategy.ts';
 import { isGpuBuffer } from '../strategies/runtime/registered.ts';
 import type { Runtime } from '../strategies/runtime/runtime.ts';
 import { type ResourceManager, runtimeOf } from './resource-manager.ts';
@@ -35,6 +36,8 @@ export interface ManagedOptions {
   readonly manager?: ResourceManager;
   /** Where its copy in each space comes from, in place of the default pool. */
   readonly allocators?: Readonly<Partial<Record<SpaceName, Allocator | string>>>;
+  /** More `GPUBufferUsage` flags for its GPU copy: `VERTEX`, `INDEX`, `INDIRECT`, `UNIFORM` or `QUERY_RESOLVE`. */
+  readonly usage?: number;
 }
 
 /** The options of a managed array over a `GPUBuffer`. */
@@ -62,7 +65,7 @@ export interface ViewOptions<Field extends string = never> {
   readonly fields?: readonly Field[];
 }
 
-const OPTIONS = ['label', 'manager', 'allocators'];
+const OPTIONS = ['label', 'manager', 'allocators', 'usage'];
 
 /** Wraps a typed array as a managed array, with no copy. `read()` brings that very array up to date. */
 export function managed<T extends TypedArray>(data: T, options?: ManagedOptions): ManagedArray<T>;
@@ -152,7 +155,8 @@ function resolve(options: ManagedOptions, known: readonly string[]): [Runtime, S
   checkOptions(options, 'managed', known);
   const runtime = runtimeOf(options.manager);
   const label = checkLabel(options.label);
-  if (options.allocators === undefined) return [runtime, { label }];
+  const usage = checkUsage(options.usage);
+  if (options.allocators === undefined) return [runtime, { label, usage }];
   checkOptions(options.allocators, 'allocators', SPACES);
   const allocators: Partial<Record<SpaceName, AllocatorCore>> = {};
   for (const space of SPACES) {
@@ -166,5 +170,10 @@ function resolve(options: ManagedOptions, known: readonly string[]): [Runtime, S
     }
     allocators[space] = allocator;
   }
-  return [runtime, { label, allocators }];
+  if (allocators.gpu !== undefined && (usage & ~allocators.gpu.usage) !== 0) {
+    throw new TypeError(
+      `The buffers of ${describeValue(allocators.gpu.name)} lack the array's usage. Give that pool the same flags, or leave allocators.gpu out.`,
+    );
+  }
+  return [runtime, { label, allocators, usage }];
 }

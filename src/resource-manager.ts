@@ -10,10 +10,12 @@ import { describeValue } from '../resources/format.ts';
 import type { GpuOptions } from '../resources/gpu/context.ts';
 import type { TypedArray } from '../resources/memory.ts';
 import { isArrayBuffer } from '../resources/realm.ts';
+import type { WasmResource } from '../resources/wasm-space.ts';
 import type { Allocation } from '../strategies/allocator/allocation.ts';
 import type { Allocator } from '../strategies/allocator/allocator.ts';
 import { checkSameOptions, createRuntime, type ManagerOptions } from '../strategies/runtime/create.ts';
 import { isGpuBuffer } from '../strategies/runtime/registered.ts';
+import { addResource } from '../strategies/runtime/resources.ts';
 import type { Runtime } from '../strategies/runtime/runtime.ts';
 import { AllocatorManager } from './allocator-manager.ts';
 import { DebugMode } from './diagnostics/debug-mode.ts';
@@ -83,6 +85,14 @@ export class ResourceManager extends AllocatorManager {
    */
   async enableNative(options: NativeOptions = {}): Promise<void> {
     await enableNative(this.#open(), options);
+  }
+
+  /**
+   * Adds your WebAssembly module's heap as a raw allocator in the `host` space, on which pools can be stacked. An
+   * allocation's `offset`, and an array's `byteOffset`, is the module's pointer.
+   */
+  addResource(name: string, resource: WasmResource): Allocator {
+    return addResource(this.#open(), name, resource).face;
   }
 
   /** Makes your own buffer known, for `findAllocation`, reports and copies. `free()` only forgets it. */

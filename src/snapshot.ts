@@ -36,8 +36,8 @@ export interface SpaceSnapshot {
 export interface KernelSnapshot {
   /** The policy's label, or else the body's name, or else where it was first launched and the start of its source. */
   readonly name: string;
-  /** Where these launches ran. Under `auto`, a kernel may have an entry for each back end. */
-  readonly backend: 'seq' | 'simd' | 'threads' | 'gpu';
+  /** Where these launches ran. Under `auto`, a kernel may have an entry for each back end. An access has `'access'`. */
+  readonly backend: 'seq' | 'simd' | 'threads' | 'gpu' | 'access';
   /** How many times it was launched there. */
   readonly launches: number;
   /** Their total time, transfers included. Launches that overlap each count their own. */
@@ -67,12 +67,14 @@ function describeAllocator(allocator: AllocatorCore): AllocatorSnapshot {
   return { name, space, parent: parent?.name ?? null, strategy: strategy.name, ...allocator.stats() };
 }
 
-function describeSpace(resource: AllocatorCore): SpaceSnapshot {
+/** A space's own raw allocator comes first, and then any resources that were added to it. */
+function describeSpace(resources: readonly AllocatorCore[]): SpaceSnapshot {
   // What a stacked allocator holds is also in its parent's `currentSize`.
-  const currentSize = resource
-    .family()
+  const currentSize = resources
+    .flatMap((resource) => resource.family())
     .reduce((sum, member) => sum + member.stats().currentSize - (member.parent ? member.actualSize : 0), 0);
-  const { space, actualSize, budget } = resource;
+  const actualSize = resources.reduce((sum, resource) => sum + resource.actualSize, 0);
+  const [{ space, budget }] = resources;
   return { space, currentSize, actualSize, budget: budget === Infinity ? null : budget };
 }
 
@@ -81,7 +83,9 @@ export function takeSnapshot(runtime: Runtime): Snapshot {
   const resources = [...runtime.allocators.values()].filter((allocator) => !allocator.parent);
   const device = runtime.gpu.current;
   const snapshot: Snapshot = {
-    spaces: resources.map(describeSpace),
+    spaces: [...new Set(resources.map(({ space }) => space))].map((space) =>
+      describeSpace(resources.filter((resource) => resource.space === space)),
+    ),
     allocators: [...resources, ...runtime.registered.allocators()]
       .flatMap((root) => root.family())
       .map(describeAllocator),

@@ -31,6 +31,7 @@ export type {
 export type { GpuOptions } from '../resources/gpu/context.ts';
 export type { TypedArrayConstructor } from '../resources/memory.ts';
 export type { TransferTotal } from '../resources/transfers.ts';
+export type { WasmResource } from '../resources/wasm-space.ts';
 export type { CoalesceHeuristic, PoolState } from '../strategies/heaps/coalescing.ts';
 export type { FixedPoolOptions } from '../strategies/heaps/fixed-pool.ts';
 export type { MixedPoolOptions } from '../strategies/heaps/mixed-pool.ts';

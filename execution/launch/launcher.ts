@@ -10,7 +10,7 @@ import { type Residency, residencyOf } from '../../managed/residency/residency.t
 import { KernelError } from '../../resources/errors.ts';
 import { describeValue } from '../../resources/format.ts';
 import type { Part, Runtime } from '../../strategies/runtime/runtime.ts';
-import { Auto, type Choice } from '../auto/auto.ts';
+import type { Auto, Choice } from '../auto/auto.ts';
 import { ReadAhead } from '../auto/read-ahead.ts';
 import type { Backend } from '../backends/backend.ts';
 import { subjectOf } from '../backends/faults.ts';
@@ -23,7 +23,6 @@ import { LaunchCache } from './cache.ts';
 import { refuseCollisions } from './collisions.ts';
 import { Monitor, type Results } from './monitor.ts';
 import { Run } from './run.ts';
-import type { KernelStatistics } from './statistics.ts';
 
 /** A manager's launches. Get it with `runtime.part(Launcher)`. */
 export class Launcher implements Part {
@@ -44,7 +43,7 @@ export class Launcher implements Part {
     this.cache = new LaunchCache(runtime);
     this.auto = new Auto(this);
     this.#readAhead = new ReadAhead(this);
-    this.#monitor = new Monitor(runtime.events);
+    this.#monitor = new Monitor(runtime);
   }
 
   /** Runs at least one loop, in order and as one unit. It returns a promise only if it has to wait, and may throw at once. */
@@ -56,7 +55,7 @@ export class Launcher implements Part {
     const run = new Run(this, choice, settings, isGroup, isLate);
     // What an earlier body changes may mend an index.
     run.refuse(!isLate && !prepared.reachesAnything);
-    if (prepared.counted === undefined && settings.label === undefined) this.#monitor.statistics.locate(loops);
+    if (prepared.counted === undefined && settings.label === undefined) this.#monitor.names.locate(loops);
     const work = (turn: Turn) => this.#monitor.watch(run, turn, observe);
     const { order } = this.residency;
     const { operands, uses } = run.claims();
@@ -123,14 +122,6 @@ export class Launcher implements Part {
       this.#indices.set(schedule, array);
     }
     return operandOf(array);
-  }
-
-  snapshot(): { kernels: KernelStatistics[] } {
-    return { kernels: this.#monitor.statistics.list() };
-  }
-
-  report(): string {
-    return this.#monitor.statistics.table();
   }
 
   dispose(): Promise<void> {

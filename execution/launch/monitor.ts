@@ -1,10 +1,12 @@
 // Counts and times launches, and tells a manager's listeners about them.
 
+import { Statistics, type Tally } from '../../managed/order/statistics.ts';
 import type { Turn } from '../../managed/order/task.ts';
 import type { Events } from '../../resources/events.ts';
 import { describeValue } from '../../resources/format.ts';
+import type { Runtime } from '../../strategies/runtime/runtime.ts';
+import { KernelNames } from './names.ts';
 import type { Run } from './run.ts';
-import { Statistics, type Tally } from './statistics.ts';
 
 /** Each loop's result, where the loop reduces. */
 export type Results = readonly unknown[] | Promise<readonly unknown[]>;
@@ -24,12 +26,14 @@ interface Watched {
 
 /** Numbers one manager's launches, and reports on them. */
 export class Monitor {
-  readonly statistics = new Statistics();
+  readonly names: KernelNames;
+  readonly #statistics: Statistics;
   readonly #events: Events;
-  #nextId = 1;
 
-  constructor(events: Events) {
-    this.#events = events;
+  constructor(runtime: Runtime) {
+    this.#statistics = runtime.part(Statistics);
+    this.names = new KernelNames(this.#statistics);
+    this.#events = runtime.events;
   }
 
   /** Starts a launch whose turn has come. */
@@ -38,7 +42,7 @@ export class Monitor {
     const { label } = run.settings;
     const { counted, iterations } = run.prepared;
     const tally = counted !== undefined && counted.label === label ? counted.tally : this.#meet(run);
-    const id = this.#nextId++;
+    const id = this.#statistics.nextId++;
     if (events.heard.launch) events.emit('launch', { id, label, name: tally.name, backend: tally.backend, iterations });
     const isTimed = observe !== undefined || events.heard.complete || !tally.assume(iterations);
     const watched = { id, run, tally, observe, began: isTimed ? performance.now() : undefined };
@@ -83,7 +87,7 @@ export class Monitor {
   /** Finds the totals of a launch that is new or has a new label, and warns if it should be compiled and is not. */
   #meet({ prepared, settings, loops }: Run): Tally {
     const { label } = settings;
-    const tally = this.statistics.tallyOf(loops, label, prepared.backend.name);
+    const tally = this.names.tallyOf(loops, label, prepared.backend.name);
     prepared.counted = { label, tally };
     for (const [position, obstacle] of prepared.obstacles.entries()) {
       if (obstacle === undefined || prepared.trusted || prepared.backend.verbatim || prepared.iterations === 0)

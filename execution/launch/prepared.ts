@@ -1,6 +1,7 @@
 // Everything about a launch that does not change from one call to the next.
 
 import type { Footprint, Use } from '../../managed/elements/footprint.ts';
+import type { Tally } from '../../managed/order/statistics.ts';
 import type { Backend, Executable, Step, Work } from '../backends/backend.ts';
 import { errorOf } from '../backends/faults.ts';
 import type { Loop } from '../call/loop.ts';
@@ -11,7 +12,6 @@ import { Aliasing } from './aliasing.ts';
 import { Claims } from './claims.ts';
 import { isRepeatable, phasesOf } from './phases.ts';
 import { compiledScheduleOf, obstacleOf, type Planning, planOf } from './planning.ts';
-import type { Tally } from './statistics.ts';
 
 const INDEPENDENT: Independence = { kind: 'independent' };
 

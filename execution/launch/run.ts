@@ -3,6 +3,7 @@
 import type { Operand } from '../../managed/arrays/operand.ts';
 import type { Use } from '../../managed/elements/footprint.ts';
 import type { Turn } from '../../managed/order/task.ts';
+import { whenGranted } from '../../managed/residency/confirmations.ts';
 import { Hold } from '../../managed/residency/hold.ts';
 import {
   BackendUnavailableError,
@@ -125,7 +126,8 @@ export class Run implements Launch {
   }
 
   #resume(waiting: Promise<unknown>): Promise<void> {
-    return waiting.then(
+    return whenGranted(
+      waiting,
       (hold) => (hold instanceof Hold ? this.#execute(hold) : this.start(this.#turn)),
       (error) => this.#afterFailedStart(error),
     );

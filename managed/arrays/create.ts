@@ -62,6 +62,11 @@ export function wrapGpuBuffer<T extends TypedArray>(
   if ((buffer.usage & BASE_USAGE) !== BASE_USAGE) {
     throw new TypeError('A GPUBuffer can be managed only if its usage has STORAGE, COPY_SRC and COPY_DST.');
   }
+  if (((options.usage ?? 0) & ~buffer.usage) !== 0) {
+    throw new TypeError(
+      "This GPUBuffer lacks the array's usage. Make the buffer with those flags, or leave usage out.",
+    );
+  }
   if (buffer.size % 4 !== 0) {
     throw new RangeError(
       `A GPUBuffer can be managed only if its size is a multiple of 4, and this one has ${buffer.size} bytes.`,

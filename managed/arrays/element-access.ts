@@ -5,9 +5,10 @@ import { lendersOf } from '../coherence/loans.ts';
 import { markArrived, transfer } from '../coherence/movement.ts';
 import type { Region } from '../coherence/region.ts';
 import { type TypedArray, zeros } from '../elements/element-types.ts';
-import { type Footprint, READS, WRITES } from '../elements/footprint.ts';
+import { type Footprint, WRITES } from '../elements/footprint.ts';
 import { RangeSet } from '../elements/range-set.ts';
-import { inTurn, visit } from './access.ts';
+import type { EarlyTurn } from '../order/task.ts';
+import { inTurnOrSooner, lookInTurn, visit } from './turns.ts';
 
 /**
  * Sending one element to the GPU costs about as much as moving this many bytes in bulk. Once a run of
@@ -22,23 +23,33 @@ export function pick(region: Region, index: number): number | bigint | Promise<n
   const begin = region.byteOf(index);
   const end = begin + elementBytes;
   const fromHome = () => visit(region, storage.home?.space ?? 'host', one(index, false), () => {});
+  const holderOf = () => storage.copies.find(({ valid }) => valid.covers(begin, end));
   const fetch = () => {
     storage.check();
     if (storage.zeros.covers(begin, end)) return zeros(type, 1)[0];
-    const copy = storage.copies.find(({ valid }) => valid.covers(begin, end));
+    const copy = holderOf();
     if (copy === undefined) {
       storage.assertAvailable(new RangeSet(begin, end));
       return visit(region, 'javascript', one(index, false), (hold) => hold.array(0)[index]);
     }
     if (copy.space === 'host' || copy.space === 'shared') return copy.elements(type, begin, 1)[0];
     const value = zeros(type, 1);
-    // A download is in the device's order on return, so the copy need not be pinned.
-    return andThen(
-      transfer(storage, region.runtime.spanOf(value), 0, copy.span, begin - copy.begin, elementBytes),
-      () => value[0],
-    );
+    // A download that is not paced is in the device's order on return, so the copy need not be pinned.
+    const { transfers } = storage.runtime;
+    const done = transfers.copy(region.runtime.spanOf(value), 0, copy.span, begin - copy.begin, elementBytes, {
+      label: storage.label,
+    });
+    storage.countTransfer(copy.space, 'host', elementBytes);
+    return andThen(done, () => value[0]);
   };
-  return inTurn(region, READS, () => (storage.hasAliases ? andThen(fromHome(), fetch) : fetch()));
+  const start = (turn: EarlyTurn) =>
+    holderOf()?.space === 'gpu' || turn.earlier() ? { done: lookAt(fetch) } : undefined;
+  return lookInTurn(region, start, () => (storage.hasAliases ? andThen(fromHome(), fetch) : fetch()));
+}
+
+async function lookAt<T>(fetch: () => T | Promise<T>): Promise<() => T> {
+  const value = await fetch();
+  return () => value;
 }
 
 /** Stores `value[0]` at `index`. */
@@ -53,7 +64,7 @@ export function set(region: Region, index: number, value: TypedArray): void | Pr
     });
   };
 
-  return inTurn(region, WRITES, () => {
+  const store = () => {
     storage.check();
     if (storage.hasAliases) return storeInJavaScript(one(index, true));
     const holders = storage.copies.filter(({ valid }) => valid.covers(begin, end));
@@ -80,7 +91,9 @@ export function set(region: Region, index: number, value: TypedArray): void | Pr
     for (const copy of direct) copy.valid.add(begin, end);
     storage.coarsen();
     return undefined;
-  });
+  };
+  const isLocal = () => storage.pokes < MIN_POKES_BEFORE_MOVING;
+  return inTurnOrSooner(region, WRITES, isLocal, (issued) => andThen(store(), issued));
 }
 
 function one(index: number, writes: boolean): Footprint {

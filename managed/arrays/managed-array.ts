@@ -4,12 +4,15 @@ import { checkCount, checkOptions } from '../../resources/checks.ts';
 import { BoundsError, InvalidAllocationError } from '../../resources/errors.ts';
 import { describeValue } from '../../resources/format.ts';
 import type { SpaceName } from '../../resources/memory.ts';
+import { endLoansOf } from '../coherence/loans.ts';
 import { Region } from '../coherence/region.ts';
 import { SPACES, Storage, type StorageOptions } from '../coherence/storage.ts';
 import { type ElementOf, type TypedArray, type TypedArrayConstructor, zeros } from '../elements/element-types.ts';
 import { type Residency, residencyOf } from '../residency/residency.ts';
-import { cloneInto, evict, lend, prefetch, resize, touch } from './access.ts';
+import { cloneInto } from './cloning.ts';
 import { pick, set } from './element-access.ts';
+import { lend } from './lending.ts';
+import { evict, prefetch, resize, touch } from './whole-array.ts';
 
 /** No engine makes a longer typed array everywhere. */
 export const MAX_LENGTH = 2 ** 32;
@@ -24,7 +27,8 @@ export interface WriteOptions {
 export type OnHost<T extends TypedArray> = (T['buffer'] extends SharedArrayBuffer ? unknown : ReturnType<T['slice']>) &
   T;
 
-const LENDING_SPACES = ['host', 'shared', 'gpu'] as const;
+/** The spaces whose memory a user can be given. */
+export const LENDING_SPACES = ['host', 'shared', 'gpu'] as const;
 
 /** `Symbol.dispose`, or the key that compilers use for `using` where the engine has none. */
 const DISPOSE: typeof Symbol.dispose = Symbol.dispose ?? /* @__PURE__ */ (Symbol.for('Symbol.dispose') as never);
@@ -171,7 +175,7 @@ export class ManagedArray<T extends TypedArray = TypedArray> {
     return prefetch(this.#current(), checkSpace(space, SPACES));
   }
 
-  /** Frees the whole array's copy in a space, having saved what only that copy holds. Wrapped memory stays. */
+  /** Ends the whole array's loans and frees its copy in a space, having saved what only that copy holds. Wrapped memory stays. */
   async evict(space: SpaceName): Promise<void> {
     return evict(this.#current(), checkSpace(space, SPACES));
   }
@@ -209,15 +213,16 @@ export class ManagedArray<T extends TypedArray = TypedArray> {
 
   /**
    * Gives back the array's memory once the work already called on it has finished. Wrapped memory is left
-   * as it is. On a subarray this ends only that handle.
+   * as it is. On a subarray this ends only that handle and its loans.
    */
   free(): void {
     const { storage, anchor } = this.#region;
     if (this.#released) throw new InvalidAllocationError(`The managed array ${storage.name} was freed twice.`);
     this.#released = true;
-    if (!this.#owns) return;
-    anchor.freed = true;
-    residencyOf(storage.runtime).discard(storage);
+    if (this.#owns) {
+      anchor.freed = true;
+      residencyOf(storage.runtime).discard(storage);
+    } else endLoansOf(this.#region);
   }
 
   /** Frees the array at the end of a `using` block, unless it has been freed already. */
@@ -288,7 +293,8 @@ export function newArray<T extends TypedArray>(
   return new ManagedArray(new Region(storage, anchor, type, 0, length), true);
 }
 
-function checkSpace<Space extends SpaceName>(space: unknown, allowed: readonly Space[]): Space {
+/** Returns `space` if it is one of these. */
+export function checkSpace<Space extends SpaceName>(space: unknown, allowed: readonly Space[]): Space {
   if (allowed.includes(space as Space)) return space as Space;
   const message = `The space must be one of ${allowed.map(describeValue).join(', ')}, not ${describeValue(space)}.`;
   throw typeof space === 'string' ? new RangeError(message) : new TypeError(message);

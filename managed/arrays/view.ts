@@ -8,7 +8,7 @@ import { aliasesOf } from '../coherence/aliases.ts';
 import { type Operand, Region } from '../coherence/region.ts';
 import { type TypedArray, type TypedArrayConstructor, typeOf } from '../elements/element-types.ts';
 import type { Footprint } from '../elements/footprint.ts';
-import { type Addressing, type AxisSelection, axisOffset, indexedAxes, select } from '../elements/layout.ts';
+import { type Addressing, type AxisSelection, axisOffset, indexedAxes, isDense, select } from '../elements/layout.ts';
 import { accessView, checkedPosition, fieldOffsets } from '../elements/view-access.ts';
 import type { Indices, RankAfter, ViewAccess, ViewElement } from '../elements/view-types.ts';
 import { type Residency, residencyOf } from '../residency/residency.ts';
@@ -134,11 +134,13 @@ export class View<T extends TypedArray = TypedArray, Rank extends number = numbe
     const from = source.#addressing;
     const to = this.#addressing;
     if (to.span === 0) return;
-    const dense = to.axes.reduce((count, axis) => count * axis.extent, 1) === to.span - to.base;
-    const footprints = [footprintOf(from, false), { ...footprintOf(to, true), read: undefined, overwrites: dense }];
+    const footprints = [
+      footprintOf(from, false),
+      { ...footprintOf(to, true), read: undefined, overwrites: isDense(to) },
+    ];
     const uses = [false, true].map((writes) => ({ reads: true, writes }));
     return residency.order.run(operands, uses, false, () =>
-      andThen(residency.access('javascript', operands, footprints), (hold) => {
+      andThen(residency.borrow('javascript', operands, footprints), (hold) => {
         let failed = true;
         try {
           const values = aliasesOf(operands) ? hold.array(0).slice() : hold.array(0);
@@ -166,7 +168,7 @@ export class View<T extends TypedArray = TypedArray, Rank extends number = numbe
     }
     const residency = this.#residency();
     await residency.order.run([operand], [{ reads: true, writes }], false, () =>
-      andThen(residency.access('javascript', [operand], [footprintOf(addressing, writes)]), (hold) =>
+      andThen(residency.borrow('javascript', [operand], [footprintOf(addressing, writes)]), (hold) =>
         hold.release(false),
       ),
     );

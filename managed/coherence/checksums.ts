@@ -1,7 +1,7 @@
 // Debug mode's check that nobody changes a host array behind its managed array's back. Only bytes of which another
 // space has the current values are summed: a change anywhere else is simply the new value.
 
-import { andThen } from '../../resources/realm.ts';
+import { isPromise } from '../../resources/realm.ts';
 import type { Copy } from './copy.ts';
 import { isRegion, type Operand } from './region.ts';
 import type { Storage } from './storage.ts';
@@ -55,8 +55,12 @@ function update(storage: Storage, verify: boolean): void {
 export function withChecksums<T>(operands: readonly Operand[], acquire: () => T | Promise<T>): T | Promise<T> {
   const storages = new Set(operands.flatMap((operand) => (isRegion(operand) ? operand.storage : [])));
   for (const storage of storages) update(storage, true);
-  return andThen(acquire(), (hold) => {
+  const sum = () => {
     for (const storage of storages) update(storage, false);
-    return hold;
-  });
+  };
+  const hold = acquire();
+  // The promise is passed on as it is, so that its wait can still be cut short.
+  if (isPromise(hold)) hold.then(sum, () => {});
+  else sum();
+  return hold;
 }

@@ -1,6 +1,7 @@
 // One copy of a managed array: its memory, which of its bytes are current, and who may be using it.
 
 import { InvalidAllocationError } from '../../resources/errors.ts';
+import type { IntervalTree } from '../../resources/interval-tree.ts';
 import type { SpaceName, Span } from '../../resources/memory.ts';
 import type { Allocation } from '../../strategies/allocator/allocation.ts';
 import { arrayAt, type TypedArray, type TypedArrayConstructor } from '../elements/element-types.ts';
@@ -8,11 +9,23 @@ import { RangeSet } from '../elements/range-set.ts';
 import type { Storage } from './storage.ts';
 import { Link, type UseOrder } from './use-order.ts';
 
-/** Memory that `read` or `write` handed out, until the array's next launch, `evict`, `resize` or `free`. */
+/** One range that has been lent, to this many handles. */
+export interface LoanPart {
+  readonly writes: boolean;
+  handles: number;
+}
+
+/** Memory that `read` or `write` handed out, until the array's next launch, access, `evict`, `resize` or `free`. */
 export interface Loan {
   how: 'read' | 'write';
   /** The bytes that the user may store to at any moment. No other copy is ever valid for them. */
   readonly writable: RangeSet;
+  readonly parts: IntervalTree<LoanPart>;
+  /** Over all its parts. */
+  handles: number;
+  /** The writable bytes that have been copied out, and how many times some of them have been copied again. */
+  readonly sent: RangeSet;
+  resends: number;
   /** Where a `prefetch` would have sent those bytes. */
   prefetched: SpaceName | undefined;
 }
@@ -57,8 +70,10 @@ export class Copy {
   /** Work that needs this copy to stay where it is. */
   pins = 0;
   loan: Loan | undefined;
-  /** After a resize: to be replaced by memory of the right size. */
+  /** To be replaced at its next use: by memory of the right size, or by a GPU buffer of its own. */
   outgrown = false;
+  /** Whether it comes from a default pool, which may take more room for it than it needs. */
+  isPooled = false;
   /** In debug mode, what its bytes were when another space last agreed with them. */
   checksum: Checksum | undefined;
   readAhead: ReadAhead | undefined;
@@ -96,7 +111,7 @@ export class Copy {
   get isInUsersHands(): boolean {
     const { loan } = this;
     if (loan === undefined) return false;
-    return loan.how === 'write' || this.space !== 'host' || this.allocation?.core.parent !== undefined;
+    return loan.how === 'write' || this.space !== 'host' || (this.allocation?.allocator.name ?? 'host') !== 'host';
   }
 
   /** Whether work on [begin, end) can use this copy. */

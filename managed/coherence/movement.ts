@@ -4,7 +4,7 @@ import type { Span } from '../../resources/memory.ts';
 import type { Range, RangeSet } from '../elements/range-set.ts';
 import { noteMove } from './bouncing.ts';
 import type { Copy } from './copy.ts';
-import { notLent } from './loans.ts';
+import { noteSent, notLent } from './loans.ts';
 import { bytesReadAhead } from './read-ahead.ts';
 import type { Storage } from './storage.ts';
 
@@ -58,6 +58,7 @@ export function fetch(target: Copy, wanted: RangeSet, leaving?: Copy): Promise<v
         ahead,
       );
       noteMove(storage, source.space, target.space, begin, end);
+      noteSent(source, target.space, begin, end);
       if (done === undefined || target.space === 'gpu') arrive(done);
       else downloads.push(done.then(() => arrive()));
     }
@@ -74,9 +75,31 @@ export function install(next: Copy, previous: Copy | undefined): void {
       const done = transfer(storage, next.span, begin - next.begin, previous.span, begin - previous.begin, end - begin);
       markArrived(next, begin, end, done);
     }
-    storage.drop(previous);
+    const ready = next.allocation?.ready;
+    if (ready === undefined) storage.drop(previous);
+    else dropOnceReady(previous, next, ready);
   }
   storage.add(next);
+}
+
+/** If the device refuses the new buffer, the old copy comes back with the values that have not changed meanwhile. */
+function dropOnceReady(previous: Copy, next: Copy, ready: Promise<void>): void {
+  const { storage, allocation } = previous;
+  const unchanged = previous.valid.clone();
+  const endTracking = storage.track(unchanged);
+  storage.forget(previous);
+  const end = (isRefused: boolean) => {
+    endTracking();
+    if (isRefused && allocation?.live && previous.isAlive && !storage.discarded) {
+      storage.drop(next);
+      storage.add(previous);
+      for (const range of unchanged.within(0, storage.bytes)) previous.valid.add(...range);
+    } else if (allocation?.live) allocation.free();
+  };
+  ready.then(
+    () => end(false),
+    () => end(true),
+  );
 }
 
 /** Counts bytes as valid from now on. `done` is a batch of GPU commands, which may yet turn out not to have run. */

@@ -5,7 +5,7 @@ import type { RangeSet } from '../elements/range-set.ts';
 import type { Copy } from './copy.ts';
 
 /** Past this, moving the bytes a second time costs more than a wait does. */
-const MOST_BYTES = 2 ** 22;
+export const MOST_BYTES_AHEAD = 2 ** 22;
 
 /** Call it only once every command that has been marked as writing to the copy is in the device's order. */
 export function readAhead(copy: Copy, wanted: RangeSet): void {
@@ -14,7 +14,7 @@ export function readAhead(copy: Copy, wanted: RangeSet): void {
   // The user can change their own buffer, or one that is lent, with no trace in the array's version.
   if (ranges.length === 0 || copy.allocation === undefined || copy.loan || !copy.isAlive) return;
   const [begin, end] = [ranges[0][0], ranges[ranges.length - 1][1]];
-  if (end - begin > MOST_BYTES) return;
+  if (end - begin > MOST_BYTES_AHEAD) return;
   const bytes = storage.runtime.transfers.readAhead(span, begin - copy.begin, end - begin);
   copy.readAhead = { version: storage.version, begin, end, bytes };
 }

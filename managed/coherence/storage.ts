@@ -4,6 +4,7 @@ import { DeviceLostError, InvalidAllocationError, MemferryError } from '../../re
 import { describeValue } from '../../resources/format.ts';
 import type { SpaceName } from '../../resources/memory.ts';
 import type { TransferTotal } from '../../resources/transfers.ts';
+import { WasmMemory } from '../../resources/wasm-space.ts';
 import type { Allocation } from '../../strategies/allocator/allocation.ts';
 import type { AllocatorCore } from '../../strategies/allocator/core.ts';
 import type { Runtime } from '../../strategies/runtime/runtime.ts';
@@ -11,6 +12,7 @@ import type { TypedArray, TypedArrayConstructor } from '../elements/element-type
 import { RangeSet } from '../elements/range-set.ts';
 import type { Copy } from './copy.ts';
 import { forgetReachable } from './reachable.ts';
+import type { ReadBack } from './read-back.ts';
 
 /** The spaces, from the cheapest to copy from to the dearest. */
 export const SPACES: readonly SpaceName[] = ['host', 'shared', 'file', 'gpu'];
@@ -22,6 +24,8 @@ export const MAX_RANGES = 128;
 export interface StorageOptions {
   readonly label?: string;
   readonly allocators?: Readonly<Partial<Record<SpaceName, AllocatorCore>>>;
+  /** The extra `GPUBufferUsage` flags of its GPU copy. */
+  readonly usage?: number;
   /** Made by memferry for its own use, and so left out of reports. */
   readonly internal?: boolean;
 }
@@ -73,6 +77,12 @@ export class Storage {
   version = 0;
   /** Set while bytes are on their way to a copy. Nothing else may use the array until it resolves. */
   busy: Promise<void> | undefined;
+  /** Downloads for `read`, which GPU work does not wait for. */
+  readBacks: readonly ReadBack[] = [];
+  /** Sets of bytes, each of which loses those that change. */
+  unchanged: readonly RangeSet[] = [];
+  /** Whether its GPU copy is handed to the user's pipelines, and so shares its buffer with no other array. */
+  needsOwnBuffer: boolean;
   lastTouched: SpaceName | undefined;
   /** Single elements sent to the GPU since work last used the array. */
   pokes = 0;
@@ -91,6 +101,7 @@ export class Storage {
     this.bytes = bytes;
     this.options = options;
     this.label = options.label;
+    this.needsOwnBuffer = Boolean(options.usage);
     this.id = ledger.runtime.nextId++;
   }
 
@@ -103,7 +114,7 @@ export class Storage {
 
   /** Whether the wrapped typed array, if any, is as long as when it was wrapped. */
   get isIntact(): boolean {
-    return this.wrapped === undefined || this.wrapped.length === this.wrappedLength;
+    return this.wrapped === undefined || this.wrapped.length === this.wrappedLength || this.#wrapAgain();
   }
 
   /** Whether some set has more ranges than it should. */
@@ -198,13 +209,29 @@ export class Storage {
     copy.checksum = undefined;
     this.zeros.remove(begin, end);
     this.lastTouched = copy.space;
+    this.noteChange(begin, end);
+  }
+
+  /** Records that the values of [begin, end) are no longer what they were. */
+  noteChange(begin: number, end: number): void {
+    const { unchanged } = this;
+    for (let at = 0; at < unchanged.length; at++) unchanged[at].remove(begin, end);
     this.version++;
+  }
+
+  /** Takes the bytes that change out of `set`, until the function that this returns is called. */
+  track(set: RangeSet): () => void {
+    this.unchanged = [...this.unchanged, set];
+    return () => {
+      this.unchanged = this.unchanged.filter((other) => other !== set);
+    };
   }
 
   /** Records that no copy holds [begin, end). */
   markLost(begin: number, end: number, cause: Error): void {
     for (const copy of this.copies) copy.valid.remove(begin, end);
     this.zeros.remove(begin, end);
+    this.noteChange(begin, end);
     this.#lossCause = cause;
   }
 
@@ -219,6 +246,18 @@ export class Storage {
     missing.takeCommon(this.zeros);
     for (const copy of this.copies) if (copy !== except) missing.takeCommon(copy.valid);
     return missing;
+  }
+
+  /** The part of `wanted` that only a download can give the CPU. */
+  onlyOnDevice(wanted: RangeSet): RangeSet {
+    const found = new RangeSet();
+    if (this.copyIn('gpu') === undefined) return found;
+    const rest = wanted.clone();
+    rest.takeCommon(this.zeros);
+    for (const { space, valid } of this.copies) {
+      for (const range of rest.takeCommon(valid)) if (space === 'gpu') found.add(...range);
+    }
+    return found;
   }
 
   /** Throws if any of `wanted` is lost. */
@@ -256,6 +295,13 @@ export class Storage {
         if (this.copies.some(({ valid }) => valid !== set && valid.covers(begin, end))) set.remove(begin, end);
       }
     }
+  }
+
+  /** The growth of a resource's memory detaches the wrapped array, and leaves its bytes where they were. */
+  #wrapAgain(): boolean {
+    if (!(this.home?.span.memory instanceof WasmMemory)) return false;
+    this.wrapped = this.home.elements(this.type, 0, this.wrappedLength);
+    return true;
   }
 
   countTransfer(from: SpaceName, to: SpaceName, bytes: number): void {

@@ -36,7 +36,7 @@ export class Undo {
   apply(): void {
     const storage = this.#storage;
     if (storage.version !== this.#version) return;
-    storage.version++;
+    for (const range of this.#written.within()) storage.noteChange(...range);
     storage.lastTouched = this.#lastTouched;
     const here = this.#copy.valid;
     const restore = (set: RangeSet, before: RangeSet) => {

@@ -15,6 +15,7 @@ const TYPES: Readonly<Record<string, TypedArrayConstructor | undefined>> = {
   Uint16Array,
   Int32Array,
   Uint32Array,
+  Float16Array: (globalThis as { Float16Array?: TypedArrayConstructor }).Float16Array,
   Float32Array,
   Float64Array,
   BigInt64Array,

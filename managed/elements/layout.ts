@@ -201,3 +201,8 @@ function describe(value: unknown): string {
     ? `[${value.map(describeValue).join(', ')}]`
     : describeValue(value);
 }
+
+/** Whether every element from a view's first to its last is one of its own. */
+export function isDense({ axes, base, span }: Addressing): boolean {
+  return axes.reduce((count, axis) => count * axis.extent, 1) === span - base;
+}

@@ -69,7 +69,9 @@ export class Operations implements Part {
     checkOptions(options, 'fill', ['offset', 'bytes']);
     checkCount(byte, 'byte', 0, 255);
     const target = this.#operand(dst, 'fill', options.offset, 'offset', options.bytes);
-    return this.#inOrder(target, undefined, () => this.#runtime.transfers.fill(target, 0, target.bytes, byte));
+    return this.#inOrder(target, undefined, () =>
+      this.#runtime.transfers.fill(target, 0, target.bytes, byte, isPadded(target)),
+    );
   }
 
   reallocate(target: Allocation | TypedArray, bytes: number): Allocation | Promise<Allocation> {
@@ -122,7 +124,7 @@ export class Operations implements Part {
   }
 
   #copy(target: Operand, source: Operand, ready?: Promise<void>): Promise<void> | undefined {
-    const options = { label: source.owner?.label ?? target.owner?.label, paced: true };
+    const options = { label: source.owner?.label ?? target.owner?.label, paced: true, isPadded: isPadded(target) };
     const run = () => this.#runtime.transfers.copy(target, 0, source, 0, source.bytes, options);
     return this.#inOrder(target, source, run, ready);
   }
@@ -166,7 +168,7 @@ export class Operations implements Part {
       // A detached array has length 0, and would otherwise pass for an empty one.
       if (view.byteLength === 0) new Uint8Array(view.buffer, 0, 0);
       whole = runtime.spanOf(view);
-      const isOurs = runtime.owns(view.buffer);
+      const isOurs = runtime.owns(view);
       owner = allocationOf(view) ?? (isOurs || runtime.registered.hasHostBuffers ? runtime.find(whole) : undefined);
       if (!owner && whole.bytes > 0 && isOurs) throw inNoAllocation(value, verb);
     } else if (isGpuBuffer(value)) {
@@ -190,6 +192,13 @@ export class Operations implements Part {
     }
     return { memory: whole.memory, offset: whole.offset + start, bytes: length, owner };
   }
+}
+
+/** Whether it ends where its allocation does. On the GPU, ours then go on to the end of the word. */
+function isPadded({ memory, offset, bytes, owner }: Operand): boolean {
+  return (
+    memory.space === 'gpu' && !memory.foreign && owner !== undefined && offset + bytes === owner.offset + owner.bytes
+  );
 }
 
 /** A source whose bytes no longer depend on what the caller writes after the call. */

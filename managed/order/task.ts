@@ -17,6 +17,8 @@ export interface Turn {
 export interface EarlyTurn extends Turn {
   /** Whether all that it follows is still issued. */
   readonly canOvertake: boolean;
+  /** Whether later work is waiting for it. */
+  readonly isAwaited: boolean;
   /** Called when later work first relies on its being issued. */
   onOvertaken: (() => void) | undefined;
   /** Called when later work has to wait for it. */
@@ -107,7 +109,6 @@ export class Task implements EarlyTurn {
     return this.#waitingFor > 0;
   }
 
-  /** Whether later work is waiting for it. */
   get isAwaited(): boolean {
     return this.#afterClose.length + this.#afterIssue.length > 0;
   }

@@ -15,6 +15,7 @@ import { isRegion } from '../coherence/region.ts';
 import { Undo } from '../coherence/undo.ts';
 import { type Footprint, isEmpty } from '../elements/footprint.ts';
 import { RangeSet } from '../elements/range-set.ts';
+import type { Confirmations } from './confirmations.ts';
 import type { Evictor, Progress } from './eviction.ts';
 import { type Held, Hold } from './hold.ts';
 import type { InFlight } from './in-flight.ts';
@@ -28,6 +29,13 @@ export interface Services {
   readonly runtime: Runtime;
   readonly evictor: Evictor;
   readonly inFlight: InFlight;
+  readonly confirmations: Confirmations;
+}
+
+/** Asks for a hold that waits neither for a garbage collection nor for the device to confirm new buffers. */
+export interface Haste {
+  /** Bytes of the only array that the caller will download itself. */
+  readonly later?: RangeSet;
 }
 
 /** One attempt, repeated until it succeeds, to get a hold. */
@@ -38,6 +46,7 @@ export class Acquisition {
   readonly #footprints: readonly Footprint[];
   /** Other arrays' copies that a plain operand lies in. */
   readonly #guards: readonly Copy[];
+  readonly #isHasty: boolean;
   /** Spaces too full for anything but exactly the operands' bytes, outside the pool. */
   readonly #tight = new Set<SpaceName>();
   #spaces: SpaceName[] = [];
@@ -53,18 +62,20 @@ export class Acquisition {
     request: Needs,
     footprints: readonly Footprint[],
     guards: readonly Copy[],
+    isHasty = false,
   ) {
     this.#services = services;
     this.#target = target;
     this.#request = request;
     this.#footprints = footprints;
     this.#guards = guards;
+    this.#isHasty = isHasty;
   }
 
   run(): Hold | Promise<Hold> {
     const { needs } = this.#request;
     for (;;) {
-      const busy = needs.find(({ storage }) => storage.busy !== undefined)?.storage.busy;
+      const busy = needs.find(({ storage }) => storage.busy !== undefined)?.storage.busy ?? this.#readBack();
       if (busy !== undefined) return busy.then(() => this.run());
       this.#check();
       let progress: Progress | undefined;
@@ -80,6 +91,16 @@ export class Acquisition {
     }
   }
 
+  /** The end of a download for `read` that brings what this would otherwise download again. */
+  #readBack(): Promise<void> | undefined {
+    if (this.#target === 'gpu') return undefined;
+    for (const { storage, wanted } of this.#request.needs) {
+      const found = storage.readBacks.find(({ arriving }) => wanted.clone().takeCommon(arriving).length > 0);
+      if (found !== undefined) return found.ended;
+    }
+    return undefined;
+  }
+
   #check(): void {
     const { needs } = this.#request;
     for (const { storage, wanted } of needs) {
@@ -90,7 +111,10 @@ export class Acquisition {
     for (const space of new Set(this.#spaces)) {
       const budget = this.#services.runtime.budgets[space];
       if (budget === undefined) continue;
-      const owned = this.#ownedIn(space);
+      // Memory that was added as a resource is outside the budget.
+      const owned = this.#ownedIn(space).filter(
+        ({ storage }) => (storage.options.allocators?.[space]?.root.name ?? space) === space,
+      );
       if (owned.reduce((sum, { begin, end }) => sum + end - begin, 0) > budget) throw this.#outOfMemory(space);
       if (owned.reduce((sum, { storage }) => sum + storage.bytes, 0) > budget) this.#tight.add(space);
     }
@@ -117,12 +141,14 @@ export class Acquisition {
         this.#copies.push(old);
         continue;
       }
-      if (old !== undefined && old.pins > 1) return this.#waitOrFail(space);
       const tight = this.#tight.has(space);
       const partial = tight || (space === 'gpu' && storage.bytes > runtime.gpu.require().limits.maxBufferSize);
       const begin = partial ? need.begin - (need.begin % WINDOW_ALIGNMENT) : 0;
       const end = partial ? need.end : storage.bytes;
-      if (old !== undefined && (old.valid.intersects(0, begin) || old.valid.intersects(end, storage.bytes))) {
+      const mustLeave = old?.valid.intersects(0, begin) || old?.valid.intersects(end, storage.bytes);
+      // On the GPU, the work that still uses the old copy is ahead of its replacement in the device's order.
+      if (old !== undefined && old.pins > 1 && (space !== 'gpu' || mustLeave)) return this.#waitOrFail(space);
+      if (old !== undefined && mustLeave) {
         this.#abandon();
         return evictor.evict(old) || this.#waitOrFail(space);
       }
@@ -143,12 +169,11 @@ export class Acquisition {
     if (release !== false) return release;
     const wasTight = this.#tight.has(space);
     this.#tight.add(space);
-    const pooled = ({ allocation }: Copy) => allocation?.allocator.parent !== undefined;
     for (const { storage, begin, end } of this.#ownedIn(space)) {
       const copy = storage.copyFor(space, begin, end);
       if (copy?.allocation === undefined || copy.pins > 0) continue;
       const exact = copy.fits(begin, end) && copy.allocation.bytes < end - begin + 2 * WINDOW_ALIGNMENT;
-      if (exact && (!pooled(copy) || storage.options.allocators?.[space] !== undefined)) continue;
+      if (exact && !copy.isPooled) continue;
       const progress = evictor.evict(copy);
       if (progress !== false) return progress;
     }
@@ -171,54 +196,71 @@ export class Acquisition {
 
   /** Every need has memory. From here on the acquisition waits only for the device. */
   #complete(): Hold | Promise<Hold> {
-    const { inFlight } = this.#services;
-    inFlight.begin();
-    const giveUp = () => {
-      this.#abandon();
-      inFlight.end();
+    this.#services.inFlight.begin();
+    // A buffer that the device refused would spoil the whole batch that used it.
+    const ready = this.#isHasty
+      ? undefined
+      : allSettled(this.#copies.flatMap(({ allocation }) => allocation?.ready ?? []));
+    if (ready === undefined) return this.#fill();
+    const unlock = this.#lock();
+    const refused = (error: unknown) => {
+      this.#giveUp();
+      unlock();
+      if (error instanceof OutOfMemoryError) return this.#afterRefusal(error);
+      throw error;
     };
+    const confirmed = () => {
+      unlock();
+      return this.#fill();
+    };
+    return this.#services.confirmations.wait(ready, confirmed, refused);
+  }
+
+  #fill(): Hold | Promise<Hold> {
     let moving: Promise<void> | undefined;
-    let refused = false;
     try {
-      // A buffer that the device refused would spoil the whole batch that used it.
-      const ready = allSettled(
-        this.#copies.map(({ allocation }) => allocation?.ready).filter((each) => each !== undefined),
-      );
-      moving =
-        ready === undefined
-          ? this.#move()
-          : ready.then(
-              () => this.#move(),
-              (error) => {
-                refused = error instanceof OutOfMemoryError;
-                throw error;
-              },
-            );
+      moving = this.#move();
     } catch (error) {
-      giveUp();
+      this.#giveUp();
       throw error;
     }
     if (moving === undefined) return this.#hold();
-    const granted = moving.then(
-      () => this.#hold(),
+    const unlock = this.#lock();
+    return moving.then(
+      () => {
+        unlock();
+        return this.#hold();
+      },
       (error) => {
-        giveUp();
+        this.#giveUp();
+        unlock();
+        // After a failed download, another try says exactly what was lost.
+        if (error instanceof DeviceLostError && this.#hasLeftGpu()) return this.run();
         throw error;
       },
     );
-    for (const { storage } of this.#request.needs) inFlight.lock(storage, granted);
-    return granted.catch(async (error) => {
-      // After a failed download, another try says exactly what was lost.
-      if (error instanceof DeviceLostError && this.#target !== 'gpu' && this.#hasLeftGpu()) return this.run();
-      if (!refused) throw error;
-      const progress = this.#evictForDevice() || inFlight.nextEnd();
-      if (progress === false) {
-        if (this.#tight.has('gpu')) throw this.#outOfMemory('gpu', error);
-        this.#tight.add('gpu');
-      }
-      await progress;
-      return this.run();
-    });
+  }
+
+  async #afterRefusal(error: OutOfMemoryError): Promise<Hold> {
+    const progress = this.#evictForDevice() || this.#services.inFlight.nextEnd();
+    if (progress === false) {
+      if (this.#tight.has('gpu')) throw this.#outOfMemory('gpu', error);
+      this.#tight.add('gpu');
+    }
+    await progress;
+    return this.run();
+  }
+
+  #lock(): () => void {
+    const unlocks = this.#request.needs.map(({ storage }) => this.#services.inFlight.lock(storage));
+    return () => {
+      for (const unlock of unlocks) unlock();
+    };
+  }
+
+  #giveUp(): void {
+    this.#abandon();
+    this.#services.inFlight.end();
   }
 
   #hasLeftGpu(): boolean {

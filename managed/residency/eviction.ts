@@ -49,13 +49,13 @@ export class Evictor {
   ): Copy | Promise<void> | false {
     const runtime = this.#runtime;
     const given = storage.options.allocators?.[space];
-    const allocator = given ?? this.#defaults.allocatorFor(space, exact);
+    const allocator = given ?? this.#defaults.allocatorFor(storage, space, exact);
     // The GPU reaches narrow elements through whole words.
     const bytes = space === 'gpu' ? roundUp(end - begin, 4) : end - begin;
     const zero = space === 'host' && allocator.parent === undefined;
     const alignment = space === 'shared' && !given && bytes >= LEAST_ALIGNED_BYTES ? CACHE_LINE : 1;
     const options = { label: storage.label, zero, alignment };
-    const resource = runtime.allocator(space);
+    const resource = allocator.root;
     let allocation = allocator.tryAllocate(bytes, options);
     while (allocation === undefined) {
       // Where the allocator's own limit refused, only its own copies help.
@@ -65,6 +65,7 @@ export class Evictor {
       allocation = allocator.tryAllocate(bytes, options);
     }
     const copy = new Copy(storage, allocation, allocation, begin, end);
+    copy.isPooled = given === undefined && !exact && space !== 'host';
     copy.enlist(this.#orderOf(resource));
     if (given?.parent) copy.enlist(this.#orderOf(trunkOf(given)));
     if (zero) for (const range of storage.zeros.within(begin, end)) copy.valid.add(...range);
@@ -120,6 +121,8 @@ export class Evictor {
     const { storage } = copy;
     storage.prune();
     if (!storage.copies.includes(copy)) return true;
+    // Newer values would land where a read's are about to.
+    if (storage.readBacks.length > 0) return this.#inFlight.nextEnd();
     const only = storage.missing(copy.valid, copy);
     const ranges = only.within();
     const giveUp = () => this.#giveUp(copy, isAskedFor);
@@ -152,7 +155,8 @@ export class Evictor {
         (error) => (error instanceof DeviceLostError ? storage.prune() : keep(error)),
       )
       .finally(() => destination.unpin());
-    this.#inFlight.lock(storage, evicted);
+    const unlock = this.#inFlight.lock(storage);
+    evicted.then(unlock, unlock);
     return evicted;
   }
 
@@ -208,7 +212,7 @@ export class Evictor {
 }
 
 function isIdle({ pins, storage }: Copy): boolean {
-  return pins === 0 && storage.busy === undefined;
+  return pins === 0 && storage.busy === undefined && storage.readBacks.length === 0;
 }
 
 /** The allocator just above the raw space that `allocator` draws on. */

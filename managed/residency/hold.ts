@@ -80,6 +80,11 @@ export class Hold {
     return this.#copies[slot];
   }
 
+  /** For each of its GPU buffers that the device has yet to confirm, the promise of that. */
+  unconfirmed(): Promise<void>[] {
+    return this.#held?.flatMap(({ copy }) => copy.allocation?.ready ?? []) ?? [];
+  }
+
   /** An operand's elements, for work in `host` or `shared`. */
   array(slot: number): TypedArray {
     const operand = this.#operands[slot];

@@ -6,6 +6,12 @@ import type { Storage } from '../coherence/storage.ts';
 export class InFlight {
   count = 0;
   readonly #waiting: (() => void)[] = [];
+  readonly #onAwaited: () => void;
+
+  /** `onAwaited` is called whenever something starts to wait for the work. */
+  constructor(onAwaited: () => void) {
+    this.#onAwaited = onAwaited;
+  }
 
   begin(): void {
     this.count++;
@@ -18,17 +24,22 @@ export class InFlight {
 
   /** Resolves when some work ends. False if there is none. */
   nextEnd(): Promise<void> | false {
+    this.#onAwaited();
     return this.count > 0 && new Promise((resolve) => this.#waiting.push(resolve));
   }
 
-  /** Keeps everything else off an array, eviction included, until `work` settles. */
-  lock(storage: Storage, work: Promise<unknown>): void {
+  /** Keeps everything else off an array, eviction included, until the function that this returns is called. */
+  lock(storage: Storage): () => void {
+    let wake = () => {};
+    const busy = new Promise<void>((resolve) => {
+      wake = resolve;
+    });
     this.begin();
-    const unlock = () => {
+    storage.busy = busy;
+    return () => {
       if (storage.busy === busy) storage.busy = undefined;
+      wake();
       this.end();
     };
-    const busy = work.then(unlock, unlock);
-    storage.busy = busy;
   }
 }

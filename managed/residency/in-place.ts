@@ -7,7 +7,7 @@ import { isRegion, type Operand, type Region } from '../coherence/region.ts';
 import { type Ledger, MAX_RANGES } from '../coherence/storage.ts';
 import type { TypedArray } from '../elements/element-types.ts';
 import type { Footprint } from '../elements/footprint.ts';
-import { isInside, type Target } from './needs.ts';
+import { isInside, spaceOf, type Target } from './needs.ts';
 
 /** The copy that can serve an operand as it is, undefined if it needs none, or false if something must change. */
 export function copyInPlace(
@@ -20,8 +20,7 @@ export function copyInPlace(
   if (!isRegion(operand)) return isPlainInPlace(ledger, target, operand, footprint) ? undefined : false;
   const { storage } = operand;
   if (storage.ledger !== ledger || storage.busy !== undefined || storage.hasAliases || !storage.isIntact) return false;
-  if (target !== 'javascript')
-    return serves(storage.copyIn(target === 'native' ? 'shared' : target), operand, footprint);
+  if (target !== 'javascript') return serves(storage.copyIn(spaceOf(storage, target)), operand, footprint);
   // Operands of one storage must agree on a copy, so the choice does not depend on the footprint.
   const host = storage.copyIn('host');
   const useHost = host !== undefined && host.valid.count > 0 && storage.home?.space !== 'shared';
@@ -39,6 +38,7 @@ function isPlainInPlace({ runtime }: Ledger, target: Target, array: TypedArray, 
 /** Mostly a copy holds all of the region, and is alone in that if it is written. Then the footprint does not matter. */
 function serves(copy: Copy | undefined, region: Region, footprint: Footprint): Copy | false {
   if (copy === undefined || !copy.fits(region.begin, region.end) || !copy.isAlive) return false;
+  if (copy.space === 'gpu' && copy.allocation?.ready !== undefined) return false;
   const { copies, zeros } = region.storage;
   if (!copy.valid.isOneRangeOver(region.begin, region.end)) return servesPart(copy, region, footprint);
   if (footprint.write === undefined) return copy;

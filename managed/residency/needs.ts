@@ -12,9 +12,16 @@ import { RangeSet } from '../elements/range-set.ts';
 
 /**
  * Where work runs. `javascript` takes each managed array in `host` or `shared`, whichever has more of it, and `native`
- * takes it in `shared`. Both use plain arrays where they lie.
+ * takes it in `shared`. Both use plain arrays where they lie. `home` is `host`, but for an array that wraps memory
+ * in `shared`, which is its own host copy.
  */
-export type Target = 'javascript' | 'native' | SpaceName;
+export type Target = 'javascript' | 'native' | 'home' | SpaceName;
+
+/** Where a target that leaves no choice takes an array. */
+export function spaceOf({ home }: Storage, target: Exclude<Target, 'javascript'>): SpaceName {
+  if (target === 'home') return home?.space === 'shared' ? 'shared' : 'host';
+  return target === 'native' ? 'shared' : target;
+}
 
 /** The largest element. A copy of plain arrays starts at a multiple of it, so that each stays aligned. */
 const MAX_ELEMENT_BYTES = 8;
@@ -45,7 +52,7 @@ export class Need {
   }
 
   spaceFor(target: Target): SpaceName {
-    if (target !== 'javascript') return target === 'native' ? 'shared' : target;
+    if (target !== 'javascript') return spaceOf(this.storage, target);
     const { storage } = this;
     const lender = lendersOf(storage, this.begin, this.end).find(({ space }) => space !== 'gpu');
     if (lender !== undefined) return lender.space;

@@ -11,8 +11,10 @@ import { type Anchor, isRegion, type Operand, Region } from '../coherence/region
 import type { Ledger, Storage } from '../coherence/storage.ts';
 import { type Footprint, isEmpty, WRITES } from '../elements/footprint.ts';
 import { Order } from '../order/order.ts';
-import { Acquisition, type Services } from './acquisition.ts';
+import { Stalls } from '../order/stalls.ts';
+import { Acquisition, type Haste, type Services } from './acquisition.ts';
 import { type AcquireAlone, aliasedCopies, reconcile } from './aliased-copies.ts';
+import { Confirmations } from './confirmations.ts';
 import { Evictor } from './eviction.ts';
 import { GarbageWatch } from './garbage.ts';
 import { Hold } from './hold.ts';
@@ -31,16 +33,21 @@ const acquireAlone: AcquireAlone = (space, region, footprint) => {
 export class Residency implements Part, Ledger, Services {
   readonly runtime: Runtime;
   readonly order: Order;
-  readonly inFlight = new InFlight();
+  readonly stalls: Stalls;
+  readonly inFlight: InFlight;
+  readonly confirmations = new Confirmations();
   readonly evictor: Evictor;
   bytes = 0;
   readonly #storages = new Set<Storage>();
   readonly #dropped = new FinalizationRegistry<Storage>((storage) => this.discard(storage));
-  readonly #garbage = new GarbageWatch(() => ({ arrays: this.#storages.size, bytes: this.bytes }));
+  readonly garbage = new GarbageWatch(() => ({ arrays: this.#storages.size, bytes: this.bytes }));
 
   constructor(runtime: Runtime) {
     this.runtime = runtime;
     this.order = runtime.part(Order);
+    this.stalls = new Stalls(runtime.events);
+    this.order.onAwaited = this.stalls.awaitedAll;
+    this.inFlight = new InFlight(this.stalls.awaitedAll);
     this.evictor = new Evictor(runtime, this.inFlight);
     runtime.gpu.onLost(() => {
       for (const storage of this.#storages) if (storage.busy === undefined) storage.prune();
@@ -53,7 +60,7 @@ export class Residency implements Part, Ledger, Services {
     this.#dropped.register(anchor, storage, storage);
     if (storage.options.internal) return;
     storage.site = this.runtime.debugging?.site();
-    this.#garbage.check();
+    this.garbage.check();
   }
 
   /** Gives back an array's memory, after the work that has been called on it. */
@@ -90,15 +97,20 @@ export class Residency implements Part, Ledger, Services {
       const operand = operands[slot];
       if (isRegion(operand) && operand.storage.hasLoans && !isEmpty(footprints[slot])) endLoans(operand.storage);
     }
-    return this.access(target, operands, footprints);
+    return this.borrow(target, operands, footprints);
   }
 
-  /** Like `acquire`, for the user's own access, which leaves loans open. */
-  access(target: Target, operands: readonly Operand[], footprints: readonly Footprint[]): Hold | Promise<Hold> {
-    if (this.#garbage.collecting !== undefined || this.runtime.debugging !== undefined) {
-      return this.#accessWithCare(target, operands, footprints);
+  /** Like `acquire`, but it leaves loans open. */
+  borrow(
+    target: Target,
+    operands: readonly Operand[],
+    footprints: readonly Footprint[],
+    haste?: Haste,
+  ): Hold | Promise<Hold> {
+    if (this.garbage.collecting !== undefined || this.runtime.debugging !== undefined) {
+      return this.#borrowWithCare(target, operands, footprints, haste);
     }
-    return this.#holdInPlace(target, operands, footprints) ?? this.#bring(target, operands, footprints);
+    return this.#holdInPlace(target, operands, footprints) ?? this.#bring(target, operands, footprints, haste);
   }
 
   /** The bytes that `acquire` and `release` would transfer now. */
@@ -149,13 +161,16 @@ export class Residency implements Part, Ledger, Services {
     this.#storages.clear();
   }
 
-  #accessWithCare(
+  #borrowWithCare(
     target: Target,
     operands: readonly Operand[],
     footprints: readonly Footprint[],
+    haste: Haste | undefined,
   ): Hold | Promise<Hold> {
-    const get = () => this.#holdInPlace(target, operands, footprints) ?? this.#bring(target, operands, footprints);
-    const pause = operands.some((operand) => isRegion(operand)) ? this.#garbage.collecting : undefined;
+    const get = () =>
+      this.#holdInPlace(target, operands, footprints) ?? this.#bring(target, operands, footprints, haste);
+    const pause =
+      haste === undefined && operands.some((operand) => isRegion(operand)) ? this.garbage.collecting : undefined;
     return andThen(pause, () => (this.runtime.debugging === undefined ? get() : withChecksums(operands, get)));
   }
 
@@ -172,28 +187,34 @@ export class Residency implements Part, Ledger, Services {
       const copy = copies[slot];
       if (copy === undefined) continue;
       copy.pin();
-      noteUse(copy, footprints[slot]);
+      noteUse(copy, operands[slot] as Region, footprints[slot]);
     }
     this.inFlight.begin();
     return new Hold(target, this.inFlight, operands, footprints, copies, copies, undefined);
   }
 
-  #bring(target: Target, operands: readonly Operand[], footprints: readonly Footprint[]): Hold | Promise<Hold> {
+  #bring(
+    target: Target,
+    operands: readonly Operand[],
+    footprints: readonly Footprint[],
+    haste: Haste | undefined,
+  ): Hold | Promise<Hold> {
     const request = needsOf(this, target, operands, footprints);
+    if (haste?.later !== undefined) request.needs[0].wanted.takeCommon(haste.later);
     const aliased = aliasedCopies(this.runtime, operands, footprints);
     const guards = aliased.map(({ copy }) => copy);
     return andThen(reconcile(aliased, acquireAlone), () =>
-      new Acquisition(this, target, request, footprints, guards).run(),
+      new Acquisition(this, target, request, footprints, guards, haste !== undefined).run(),
     );
   }
 }
 
-function noteUse(copy: Copy, { write }: Footprint): void {
+function noteUse(copy: Copy, region: Region, { write }: Footprint): void {
   const { storage } = copy;
   copy.markUsed();
   storage.pokes = 0;
   if (write === undefined) return;
-  storage.version++;
+  storage.noteChange(region.byteOf(write.begin), region.byteOf(write.end));
   storage.lastTouched = copy.space;
 }
 

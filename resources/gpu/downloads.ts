@@ -50,6 +50,14 @@ export class Downloads {
     for (const result of await Promise.allSettled(chunks)) if (result.status === 'rejected') throw result.reason;
   }
 
+  /** Puts every chunk that is waiting for staging in the stream, because its source is about to change. */
+  hurry(): void {
+    const waiting = this.#waiting.slice(this.#nextWaiting);
+    this.#waiting = [];
+    this.#nextWaiting = 0;
+    for (const { start } of waiting) start();
+  }
+
   dispose(): void {
     this.#trim(0);
   }

@@ -33,7 +33,11 @@ export class GpuSession {
   readonly generation: number;
   /** False for a user's device, which is never destroyed. */
   readonly owned: boolean;
-  readonly limits: { readonly maxBufferSize: number; readonly maxStorageBufferBindingSize: number };
+  readonly limits: {
+    readonly maxBufferSize: number;
+    readonly maxStorageBufferBindingSize: number;
+    readonly bindingAlignment: number;
+  };
   /** Whether the adapter runs in software. */
   readonly isFallbackAdapter: boolean;
   readonly description: string;
@@ -45,11 +49,11 @@ export class GpuSession {
 
   constructor(device: GPUDevice, generation: number, adapter: GPUAdapter | undefined) {
     const info: GPUAdapterInfo | undefined = device.adapterInfo ?? adapter?.info;
-    const { maxBufferSize, maxStorageBufferBindingSize } = device.limits;
+    const { maxBufferSize, maxStorageBufferBindingSize, minStorageBufferOffsetAlignment } = device.limits;
     this.device = device;
     this.generation = generation;
     this.owned = adapter !== undefined;
-    this.limits = { maxBufferSize, maxStorageBufferBindingSize };
+    this.limits = { maxBufferSize, maxStorageBufferBindingSize, bindingAlignment: minStorageBufferOffsetAlignment };
     // Older browsers keep the flag on the adapter, and some do not set it for SwiftShader.
     this.isFallbackAdapter =
       Boolean(info?.isFallbackAdapter ?? (adapter as Partial<GPUAdapterInfo> | undefined)?.isFallbackAdapter) ||
@@ -86,13 +90,18 @@ export class GpuSession {
   }
 
   /** Writes bytes in stream order. It may submit, so call it before taking the stream's pass or encoder. */
-  upload(buffer: GPUBuffer, offset: number, data: Uint8Array): void {
-    this.writes.upload(buffer, offset, data);
+  upload(buffer: GPUBuffer, offset: number, data: Uint8Array, isPadded = false): void {
+    this.writes.upload(buffer, offset, data, isPadded);
   }
 
   /** Reads bytes in stream order. See `Downloads.read` for `paced`. */
   download(buffer: GPUBuffer, offset: number, bytes: number, sink: Sink, paced = false): Promise<void> {
     return this.#downloads.read(buffer, offset, bytes, sink, paced);
+  }
+
+  /** See `Downloads.hurry`. */
+  hurryDownloads(): void {
+    this.#downloads.hurry();
   }
 
   dispose(): void {

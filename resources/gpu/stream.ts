@@ -1,5 +1,6 @@
 // The one ordered stream of commands on a device. Copies, fills and dispatches share an encoder, which is
-// submitted before the current turn of the event loop ends, or on `flush()`.
+// submitted before the current turn of the event loop ends, or on `flush()`. While it holds no command, an upload
+// goes straight to the queue and needs no submit.
 
 import { MemferryError, OutOfMemoryError } from '../errors.ts';
 
@@ -8,6 +9,9 @@ import { MemferryError, OutOfMemoryError } from '../errors.ts';
  * reach the stream a few promises apart, and should still share a submit.
  */
 const QUIET_MICROTASKS = 12;
+
+/** Some implementations keep what `writeBuffer` took until the next submit, so this much gets an empty one. */
+const MOST_UNSUBMITTED_BYTES = 2 ** 24;
 
 /** A handler for a rejection that is reported elsewhere. */
 export function ignore(): void {}
@@ -35,9 +39,9 @@ export async function popScopes(device: GPUDevice, what: string, requested?: num
   return validation ? new MemferryError('GPU_VALIDATION', `The GPU refused ${what}: ${validation.message}`) : undefined;
 }
 
-/** The commands of one submit. */
+/** The commands of one submit, and the uploads that went ahead of them. */
 class Batch {
-  readonly encoder: GPUCommandEncoder;
+  encoder: GPUCommandEncoder | undefined;
   pass: GPUComputePassEncoder | undefined;
   submitting = false;
   readonly hooks: (() => void)[] = [];
@@ -48,8 +52,7 @@ class Batch {
   resolve!: () => void;
   reject!: (error: unknown) => void;
 
-  constructor(device: GPUDevice) {
-    this.encoder = device.createCommandEncoder();
+  constructor() {
     this.done = new Promise((resolve, reject) => {
       this.resolve = resolve;
       this.reject = reject;
@@ -68,9 +71,21 @@ export class CommandStream {
   #last: Promise<void> = Promise.resolve();
   #failure: Error | undefined;
   #quiet = 0;
+  #unsubmittedBytes = 0;
 
   constructor(device: GPUDevice) {
     this.#device = device;
+  }
+
+  /** Whether commands are waiting to be submitted, which a write to the queue would run ahead of. */
+  get hasCommands(): boolean {
+    return this.#open !== undefined && (this.#open.encoder !== undefined || this.#open.hooks.length > 0);
+  }
+
+  /** Makes `done` cover a write straight to the queue. */
+  wrote(bytes: number): void {
+    this.#begin();
+    this.#unsubmittedBytes += bytes;
   }
 
   /** The open batch's encoder, with no pass open on it. Do not keep it: any call on the session may submit. */
@@ -78,13 +93,14 @@ export class CommandStream {
     const batch = this.#begin();
     batch.pass?.end();
     batch.pass = undefined;
+    batch.encoder ??= this.#device.createCommandEncoder();
     return batch.encoder;
   }
 
   /** The open compute pass. A copy ends it, so set the pipeline and bind groups for each dispatch. */
   pass(): GPUComputePassEncoder {
     const batch = this.#begin();
-    batch.pass ??= batch.encoder.beginComputePass();
+    batch.pass ??= this.encoder().beginComputePass();
     return batch.pass;
   }
 
@@ -126,24 +142,32 @@ export class CommandStream {
     await Promise.all([...this.#unsettled].map((batch) => batch.done));
   }
 
-  /** Submits the open batch, if there is one. */
+  /** Submits any commands, so that those which the user submits next come after them. */
+  submit(): void {
+    if (this.hasCommands) this.flush();
+  }
+
+  /** Ends the open batch, if there is one, and submits its commands. */
   flush(): void {
     const batch = this.#open;
     if (!batch || batch.submitting) return;
     const device = this.#device;
     batch.submitting = true;
-    pushScopes(device);
-    try {
-      for (const hook of batch.hooks) hook();
-      batch.pass?.end();
-      device.queue.submit([batch.encoder.finish()]);
-    } catch (error) {
-      batch.reject(error);
+    if (this.hasCommands || this.#unsubmittedBytes > MOST_UNSUBMITTED_BYTES) {
+      this.#unsubmittedBytes = 0;
+      pushScopes(device);
+      try {
+        for (const hook of batch.hooks) hook();
+        batch.pass?.end();
+        device.queue.submit(batch.encoder ? [batch.encoder.finish()] : []);
+      } catch (error) {
+        batch.reject(error);
+      }
+      batch.checks.push(popScopes(device, 'a batch of commands'));
     }
     this.#open = undefined;
     this.batch++;
     for (const hook of batch.afterwards) hook();
-    batch.checks.push(popScopes(device, 'a batch of commands'));
     for (const buffer of batch.retired) buffer.destroy();
     void this.#settle(batch);
   }
@@ -162,7 +186,7 @@ export class CommandStream {
     this.#quiet = 0;
     if (this.#open) return this.#open;
     if (this.#failure) throw this.#failure;
-    const batch = new Batch(this.#device);
+    const batch = new Batch();
     this.#open = batch;
     this.#last = batch.done;
     this.#unsettled.add(batch);

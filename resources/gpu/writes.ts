@@ -11,6 +11,8 @@ import type { CommandStream } from './stream.ts';
 const STAGING_BYTES = 2 ** 20;
 /** Larger uploads skip the ring: a submit costs less than copying them twice. */
 const SMALL_UPLOAD_BYTES = 2 ** 18;
+/** Up to this size, a fill is an upload if that spares a submit. */
+const SMALL_FILL_BYTES = 2 ** 14;
 /** The words before the data in the shader's source buffer. */
 const HEADER_BYTES = 16;
 
@@ -72,20 +74,30 @@ export class Writes {
     this.#stream = stream;
   }
 
-  upload(target: GPUBuffer, offset: number, data: Uint8Array): void {
+  /** With `isPadded`, the rest of the last word is nobody's, and may be overwritten. */
+  upload(target: GPUBuffer, offset: number, data: Uint8Array, isPadded = false): void {
+    if ((offset % 4) + (data.length % 4) === 0) {
+      this.#uploadWords(target, offset, data);
+      return;
+    }
     byWords(
       offset,
       data.length,
       (at, bytes) => {
         const word = new Uint8Array(4);
         word.set(data.subarray(at, at + bytes));
-        this.#splice(target, offset + at, 0, bytes, (scratch) => this.#uploadWords(scratch, HEADER_BYTES, word));
+        if (isPadded && (offset + at) % 4 === 0) this.#uploadWords(target, offset + at, word);
+        else this.#splice(target, offset + at, 0, bytes, (scratch) => this.#uploadWords(scratch, HEADER_BYTES, word));
       },
       (at, bytes) => this.#uploadWords(target, offset + at, data.subarray(at, at + bytes)),
     );
   }
 
-  fill(target: GPUBuffer, offset: number, bytes: number, byte: number): void {
+  fill(target: GPUBuffer, offset: number, bytes: number, byte: number, isPadded = false): void {
+    if (bytes <= SMALL_FILL_BYTES && !this.#stream.hasCommands) {
+      this.upload(target, offset, new Uint8Array(bytes).fill(byte), isPadded);
+      return;
+    }
     byWords(
       offset,
       bytes,
@@ -133,17 +145,18 @@ export class Writes {
 
   /** `writeBuffer` runs ahead of commands that are not yet submitted, so it never writes a target under them. */
   #uploadWords(target: GPUBuffer, offset: number, data: Uint8Array): void {
-    if (data.length <= SMALL_UPLOAD_BYTES) {
+    const stream = this.#stream;
+    if (data.length > SMALL_UPLOAD_BYTES) {
+      stream.submit();
+      stream.guard(() => {
+        for (let at = 0; at < data.length; at += STAGING_BYTES) {
+          this.#write(target, offset + at, data.subarray(at, at + STAGING_BYTES));
+        }
+      });
+    } else if (stream.hasCommands) {
       const staged = this.#stage(data);
       this.#words(target, offset, this.#buffer('ring'), staged, data.length);
-      return;
-    }
-    this.#stream.flush();
-    this.#stream.guard(() => {
-      for (let at = 0; at < data.length; at += STAGING_BYTES) {
-        this.#write(target, offset + at, data.subarray(at, at + STAGING_BYTES));
-      }
-    });
+    } else this.#write(target, offset, data);
   }
 
   /** Puts bytes in the ring for the open batch. The queue's order makes the whole ring free after each submit. */
@@ -161,6 +174,7 @@ export class Writes {
   }
 
   #write(target: GPUBuffer, offset: number, data: Uint8Array): void {
+    this.#stream.wrote(data.length);
     let plain = data;
     if (!isWritable(data.buffer)) {
       this.#bounce ??= new Uint8Array(STAGING_BYTES);

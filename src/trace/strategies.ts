@@ -6,6 +6,7 @@ import { fixedPool } from '../../strategies/heaps/fixed-pool.ts';
 import { mixedPool } from '../../strategies/heaps/mixed-pool.ts';
 import { monotonic } from '../../strategies/heaps/monotonic.ts';
 import { passThrough } from '../../strategies/heaps/pass-through.ts';
+import { sizeClasses } from '../../strategies/heaps/size-classes.ts';
 import { sizeLimit } from '../../strategies/heaps/size-limit.ts';
 import { slotPool } from '../../strategies/heaps/slot-pool.ts';
 import type { Strategy } from '../../strategies/heaps/strategy.ts';
@@ -16,7 +17,14 @@ export interface StrategySpec {
   readonly options?: Readonly<Record<string, unknown>>;
 }
 
-const POOLS: Record<string, (options: never) => Strategy> = { dynamicPool, mixedPool, fixedPool, slotPool, monotonic };
+const POOLS: Record<string, (options: never) => Strategy> = {
+  dynamicPool,
+  mixedPool,
+  fixedPool,
+  slotPool,
+  sizeClasses,
+  monotonic,
+};
 const MAKERS: typeof POOLS = {
   ...POOLS,
   sizeLimit,
@@ -26,7 +34,7 @@ const MAKERS: typeof POOLS = {
 };
 
 /** The strategies that can be asked for by name. */
-export const STRATEGY_NAMES = Object.keys(MAKERS).filter((name) => name !== 'resource');
+export const STRATEGY_NAMES = Object.keys(MAKERS).filter((name) => name !== 'resource' && name !== 'sizeClasses');
 
 /** Whether it is one of memferry's own, and not a user's, which may have the same name and other options. */
 export function isBuiltIn(spec: StrategySpec): boolean {

@@ -97,7 +97,7 @@ function statementFor(record: AllocatorRecord, parent: string | null, best: Stra
   const name = parent === null || isDefault ? `${record.space}-pool` : record.name;
   const call = `rm.makeAllocator(${quote(name)}, ${quote(parent ?? record.name)}, ${strategy});`;
   if (isDefault) return `const pool = ${call} // for managed(…, { allocators: { ${record.space}: pool } })`;
-  return `const pool = ${call}${parent === null ? ` // in place of the raw '${record.space}' allocator` : ''}`;
+  return `const pool = ${call}${parent === null ? ` // in place of the raw ${quote(record.name)} allocator` : ''}`;
 }
 
 /** Tunes the allocators of one name, or all that are worth it. If they are many, `warn` hears that only the largest are. */

@@ -154,7 +154,7 @@ export class Allocation {
         `Only GPU memory has a binding, and this is in '${memory.space}'. Use rm.move(block, 'gpu').`,
       );
     }
-    memory.session.stream.flush();
+    memory.session.stream.submit();
     return { buffer: memory.buffer, offset: this.offset, size: roundUp(this.bytes || 1, 4) };
   }
 

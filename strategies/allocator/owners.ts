@@ -9,6 +9,7 @@ import { Stamp } from './stamp.ts';
 /** A manager, as far as it can say which of its allocations holds an array. */
 export interface BufferOwner {
   readonly disposed: boolean;
+  owns(view: ArrayBufferView): boolean;
   findView(view: ArrayBufferView): Allocation | undefined;
 }
 
@@ -38,6 +39,8 @@ export function ownerOf(view: ArrayBufferView, verb: string): Allocation | undef
     if (manager === undefined || manager.disposed || view.byteLength === 0) return undefined;
     owner = lastFound.get(view);
     if (owner?.live !== true) {
+      // The rest of a module's memory is the module's own.
+      if (!manager.owns(view)) return undefined;
       owner = manager.findView(view);
       if (owner === undefined) throw inNoAllocation(view, verb);
       lastFound.set(view, owner);

@@ -7,8 +7,10 @@ import { describeValue } from '../../resources/format.ts';
 import type { GpuContext } from '../../resources/gpu/context.ts';
 import { HostBuffer, HostSpace } from '../../resources/host-space.ts';
 import type { Space, SpaceName, Span } from '../../resources/memory.ts';
+import { originOfBuffer } from '../../resources/origins.ts';
 import { SharedSpace } from '../../resources/shared-space.ts';
 import type { Transfers } from '../../resources/transfers.ts';
+import type { WasmMemory } from '../../resources/wasm-space.ts';
 import type { Allocation } from '../allocator/allocation.ts';
 import { Allocator } from '../allocator/allocator.ts';
 import type {
@@ -64,6 +66,8 @@ export class Runtime implements AllocatorContext {
   readonly parts = new Map<PartClass<object>, Part>();
   readonly waiters: Waiters = new Waiters(this);
   readonly shared: SharedSpace;
+  /** Users' own WebAssembly memories that have been added as resources, by origin. */
+  readonly memories = new Map<object, WasmMemory>();
   // `createRuntime` sets these three. An `AllocatorManager` has none of them, so that a bundler can drop their code.
   gpu!: GpuContext;
   transfers!: Transfers;
@@ -107,7 +111,7 @@ export class Runtime implements AllocatorContext {
   addSpace(name: string, space: Space): AllocatorCore {
     this.assertOpen();
     const isOwn = name === space.space && !this.allocators.has(name);
-    if (!isOwn) this.#checkName(name);
+    if (!isOwn) this.checkName(name);
     const budget = isOwn ? this.budgets[space.space] : undefined;
     const allocator = new AllocatorCore(this, name, space, passThrough('resource'), budget);
     this.allocators.set(name, allocator);
@@ -116,7 +120,7 @@ export class Runtime implements AllocatorContext {
 
   makeAllocator(name: string, parent: string | Allocator, strategy: Strategy = passThrough('share')): AllocatorCore {
     const source = this.allocator(parent);
-    this.#checkName(name);
+    this.checkName(name);
     if (typeof strategy?.create !== 'function' || typeof strategy.name !== 'string') {
       throw new TypeError(
         `Expected a strategy, { name, create } as dynamicPool() returns, not ${describeValue(strategy)}.`,
@@ -196,16 +200,18 @@ export class Runtime implements AllocatorContext {
 
   /** The bytes of a typed array: in `shared` if it lies in this manager's Wasm memory, and otherwise in `host`. */
   spanOf({ buffer, byteOffset, byteLength }: ArrayBufferView): Span {
+    const origin = originOfBuffer(buffer);
     return {
-      memory: this.shared.owns(buffer) ? this.shared : new HostBuffer(buffer),
+      memory: origin === this.shared ? this.shared : (this.memories.get(origin) ?? new HostBuffer(buffer)),
       offset: byteOffset,
       bytes: byteLength,
     };
   }
 
-  /** Whether a buffer is one that this manager's allocators cut their ranges from. */
-  owns(buffer: ArrayBufferLike): boolean {
-    return this.#host.owns(buffer) || this.shared.owns(buffer);
+  /** Whether an array lies in memory that this manager's allocators cut their ranges from. */
+  owns({ buffer, byteOffset, byteLength }: ArrayBufferView): boolean {
+    const taken = this.memories.get(originOfBuffer(buffer))?.taken.over(byteOffset, byteOffset + byteLength);
+    return taken ? taken.length > 0 : this.#host.owns(buffer) || this.shared.owns(buffer);
   }
 
   /** The user's live allocation that holds all of `span`. */
@@ -316,7 +322,8 @@ export class Runtime implements AllocatorContext {
     this.watched = this.observers.length > 0 || this.events.heard.allocate || this.events.heard.deallocate;
   }
 
-  #checkName(name: string): void {
+  /** Throws unless a new allocator can have this name. */
+  checkName(name: string): void {
     if (typeof name !== 'string' || name === '') {
       throw new TypeError(`An allocator's name must be a string that is not empty, not ${describeValue(name)}.`);
     }

@@ -1,15 +1,13 @@
-// Launch counts and times for each kernel, kept for a manager's snapshot.
+// Counts and times for each kernel and access, kept for a manager's snapshot.
 
-import { formatTable, printable } from '../../resources/format.ts';
-import { callSite } from '../../resources/stacks.ts';
-import type { Loop } from '../call/loop.ts';
-import type { BackendName } from '../call/policy.ts';
+import { formatTable } from '../../resources/format.ts';
+import type { Part } from '../../strategies/runtime/runtime.ts';
 
 /** One kernel on one back end. */
 export interface KernelStatistics {
   /** The policy's label, or else the body's name, or else where it was first launched and the start of its source. */
   readonly name: string;
-  readonly backend: BackendName;
+  readonly backend: string;
   readonly launches: number;
   /** From each launch's turn to its end, transfers included. Launches that overlap each count their own time. */
   readonly milliseconds: number;
@@ -24,22 +22,20 @@ const UNTIMED_RUN = 31;
 /** Labels made on the fly must not grow the table for ever. */
 const MAX_KERNELS = 1000;
 
-const NAME_LENGTH = 60;
-
 /** The snapshot has the rest. */
 const REPORTED_KERNELS = 30;
 
 /** The running totals of one kernel on one back end. */
 export class Tally implements KernelStatistics {
   readonly name: string;
-  readonly backend: BackendName;
+  readonly backend: string;
   launches = 0;
   milliseconds = 0;
   #untimedLeft = 0;
   #lastIterations = 0;
   #lastMilliseconds = 0;
 
-  constructor(name: string, backend: BackendName) {
+  constructor(name: string, backend: string) {
     this.name = name;
     this.backend = backend;
   }
@@ -63,54 +59,41 @@ export class Tally implements KernelStatistics {
   }
 }
 
-/** Every kernel that a manager has launched. */
-export class Statistics {
+/** Every kernel that a manager has launched, and every access. Get it with `runtime.part(Statistics)`. */
+export class Statistics implements Part {
+  /** For the events of the next launch or access. */
+  nextId = 1;
   readonly #tallies = new Map<string, Tally>();
-  /** By source: where each body with no name was first launched. */
-  readonly #sites = new Map<string, string | undefined>();
 
-  /** Notes where a kernel comes from. Call it while the user's call is on the stack. */
-  locate([{ body, resolved }]: readonly Loop[]): void {
-    const { source } = resolved.program;
-    if (body.name || this.#sites.has(source) || this.#sites.size >= MAX_KERNELS) return;
-    this.#sites.set(source, callSite());
-  }
-
-  /** The totals for these loops, of which there is at least one. */
-  tallyOf(loops: readonly Loop[], label: string | undefined, backend: BackendName): Tally {
-    const name = label ?? nameOf(loops, this.#sites.get(loops[0].resolved.program.source));
-    // Two bodies may begin alike, so the whole source tells them apart.
-    const wanted = `${backend} ${name}\n${label === undefined ? loops[0].resolved.program.source : ''}`;
-    const hasRoom = this.#tallies.has(wanted) || this.#tallies.size < MAX_KERNELS;
-    const key = hasRoom ? wanted : backend;
-    const tally = this.#tallies.get(key) ?? new Tally(hasRoom ? name : '(other kernels)', backend);
-    this.#tallies.set(key, tally);
+  /** The totals of what has this key on a back end. */
+  tally(key: string, name: string, backend: string): Tally {
+    const wanted = `${backend} ${key}`;
+    const known = this.#tallies.get(wanted);
+    if (known !== undefined) return known;
+    const hasRoom = this.#tallies.size < MAX_KERNELS;
+    const tally = (!hasRoom && this.#tallies.get(backend)) || new Tally(hasRoom ? name : '(other kernels)', backend);
+    this.#tallies.set(hasRoom ? wanted : backend, tally);
     return tally;
   }
 
+  snapshot(): { kernels: KernelStatistics[] } {
+    return { kernels: this.#list() };
+  }
+
   /** As plain data, with the most time first. */
-  list(): KernelStatistics[] {
+  #list(): KernelStatistics[] {
     return [...this.#tallies.values()]
       .filter((tally) => tally.launches > 0)
       .map(({ name, backend, launches, milliseconds }) => ({ name, backend, launches, milliseconds }))
       .sort((a, b) => b.milliseconds - a.milliseconds);
   }
 
-  /** As a section of a report. */
-  table(): string {
-    const kernels = this.list();
+  report(): string {
+    const kernels = this.#list();
     const rows = kernels
       .slice(0, REPORTED_KERNELS)
       .map(({ name, backend, launches, milliseconds }) => [name, backend, launches, `${milliseconds.toFixed(2)} ms`]);
     const more = kernels.length > rows.length ? `\nand ${kernels.length - rows.length} that took less time` : '';
     return rows.length === 0 ? '' : formatTable(['Kernel', 'Back end', 'Launches', 'Time'], rows, 2) + more;
   }
-}
-
-function nameOf([{ body, resolved }, ...others]: readonly Loop[], site: string | undefined): string {
-  // The parameters of an arrow function say less about it than its statements do.
-  const code = resolved.program.source.replace(/\s+/g, ' ').replace(/^(\(.*?\)|\w+) ?=> ?/, '');
-  const text = site === undefined ? code : `${site} ${code}`;
-  const name = body.name || printable(text.length > NAME_LENGTH ? `${text.slice(0, NAME_LENGTH - 1)}…` : text);
-  return others.length === 0 ? name : `${name} (and ${others.length} more, fused)`;
 }
