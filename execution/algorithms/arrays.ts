@@ -73,11 +73,11 @@ export function flag(algorithm: string, name: string, value: unknown): boolean {
 
 /** Refuses an array whose elements the GPU cannot compute with. */
 export function checkFitsGpu(algorithm: string, { name, type, array }: Given): void {
-  if (!isBig(type)) return;
+  if (!isBig(type) && !isHalf(type)) return;
   const label = array instanceof ManagedArray && array.label !== undefined ? ` (${describeValue(array.label)})` : '';
   throw new KernelError(
-    `${algorithm} cannot run on the GPU: '${name}'${label} is a ${type.name}, and the GPU has 32-bit integers only. ` +
-      'Use an Int32Array or Uint32Array, or a CPU policy.',
+    `${algorithm} cannot run on the GPU: '${name}'${label} is a ${type.name}, and the GPU has 32-bit ` +
+      `${isBig(type) ? 'integers only. Use an Int32Array or Uint32Array' : 'floats at the least. Use a Float32Array'}, or a CPU policy.`,
   );
 }
 
@@ -85,7 +85,10 @@ export function checkFitsGpu(algorithm: string, { name, type, array }: Given): v
 export const bytesOf = (type: TypedArrayConstructor): number => type.BYTES_PER_ELEMENT;
 
 /** Whether the elements are floats. */
-export const isFloat = (type: TypedArrayConstructor): boolean => type === Float32Array || type === Float64Array;
+export const isFloat = (type: TypedArrayConstructor): boolean => type.name.startsWith('Float');
+
+/** Whether the elements are 16-bit floats, which only JavaScript computes with. */
+export const isHalf = (type: TypedArrayConstructor): boolean => type.name === 'Float16Array';
 
 /** Whether the elements are BigInts. */
 export const isBig = (type: TypedArrayConstructor): boolean => type === BigInt64Array || type === BigUint64Array;

@@ -5,7 +5,7 @@
 
 import { reinterpretArray } from '../../managed/arrays/operand.ts';
 import type { TypedArrayConstructor } from '../../managed/elements/element-types.ts';
-import { type AnyArray, bytesOf, type Given, isSigned } from './arrays.ts';
+import { type AnyArray, bytesOf, type Given, isFloat, isSigned } from './arrays.ts';
 import type { Batch } from './batch.ts';
 
 /** One pass, as a kernel sees it. */
@@ -35,6 +35,11 @@ type Move = (source: Int32Array, from: number, target: Int32Array, to: number) =
 const rankInteger: Pass['rank'] = (keys, i) => keys[i];
 
 const rankBigInt: Pass['rank'] = (keys, i, word) => keys[(i << 1) | word];
+
+const rankFloat16: Pass['rank'] = (keys, i) => {
+  const bits = keys[i];
+  return (bits & 0x7fff) > 0x7c00 ? 0x7fff : bits ^ (bits >= 0x8000 ? 0x7fff : 0);
+};
 
 const rankFloat32: Pass['rank'] = (keys, i) => {
   const bits = keys[i];
@@ -89,8 +94,8 @@ export function passesOf(batch: Batch, sorting: Sorting, bits: number): PassArgu
   const { type, length } = sorting.keys;
   const keys = sidesOf(batch, sorting.keys);
   const values = sorting.values ? sidesOf(batch, sorting.values) : { sides: [], move: moveNothing };
-  const wide = type === Float64Array ? rankFloat64 : rankBigInt;
-  const rank = bytesOf(type) === 8 ? wide : type === Float32Array ? rankFloat32 : rankInteger;
+  const ranks = isFloat(type) ? [rankFloat16, rankFloat32, rankFloat64] : [rankInteger, rankInteger, rankBigInt];
+  const rank = ranks[bytesOf(type) >> 2];
   const passes = (8 * bytesOf(type)) / bits;
   return Array.from({ length: passes }, (_, pass) => {
     const sign = isSigned(type) && pass === passes - 1 ? 1 << (bits - 1) : 0;

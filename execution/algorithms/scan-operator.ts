@@ -72,7 +72,7 @@ export function operatorOf(op: unknown, input: TypedArrayConstructor, output: Ty
     return { ...start, combine: addWrapping, cpuType: Int32Array, gpuType: Int32Array };
   }
   // Every partial result is one of the inputs, so their type holds it.
-  const type = bytesOf(input) < 4 ? Int32Array : input;
+  const type = bytesOf(input) >= 4 ? input : isFloat(input) ? Float32Array : Int32Array;
   const combine = name === 'min' ? (big ? minOfBigInts : min) : big ? maxOfBigInts : max;
   return { combine, initial: loser(input, name), first: loser(output, name), cpuType: type, gpuType: type };
 }

@@ -6,7 +6,7 @@ import { checkFields } from '../call/check.ts';
 import type { Settings } from '../call/policy.ts';
 import type { Reducer } from '../call/reductions.ts';
 import { Launcher } from '../launch/launcher.ts';
-import { checkSameLength, flag, type Given, isBig, overlapOf } from './arrays.ts';
+import { checkSameLength, flag, type Given, isBig, isHalf, overlapOf } from './arrays.ts';
 import { type Batch, runForms } from './batch.ts';
 import { scanOnCpu } from './scan-cpu.ts';
 import { scanOnGpu } from './scan-gpu.ts';
@@ -55,7 +55,7 @@ export function runScan(runtime: Runtime, settings: Settings, input: Given, outp
     const { first, initial } = operator;
     if (exclusive && !Object.is(first, initial)) batch.forall(1, { output: output.array, first }, setFirst);
   };
-  const policy = isBig(input.type) ? { ...settings, trusted: true } : settings;
+  const policy = arrays.some(({ type }) => isBig(type) || isHalf(type)) ? { ...settings, trusted: true } : settings;
   return runForms(runtime, policy, {
     name: 'scan',
     arrays,

@@ -77,6 +77,8 @@ export class Storage {
   version = 0;
   /** Set while bytes are on their way to a copy. Nothing else may use the array until it resolves. */
   busy: Promise<void> | undefined;
+  /** Whether it is busy only until the device confirms a buffer. */
+  isConfirming = false;
   /** Downloads for `read`, which GPU work does not wait for. */
   readBacks: readonly ReadBack[] = [];
   /** Sets of bytes, each of which loses those that change. */

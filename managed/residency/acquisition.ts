@@ -75,8 +75,12 @@ export class Acquisition {
   run(): Hold | Promise<Hold> {
     const { needs } = this.#request;
     for (;;) {
-      const busy = needs.find(({ storage }) => storage.busy !== undefined)?.storage.busy ?? this.#readBack();
-      if (busy !== undefined) return busy.then(() => this.run());
+      const locked = needs.find(({ storage }) => storage.busy !== undefined)?.storage;
+      const busy = locked?.busy ?? this.#readBack();
+      if (busy !== undefined) {
+        const again = () => this.run();
+        return locked?.isConfirming ? this.#services.confirmations.wait(busy, again, again) : busy.then(again);
+      }
       this.#check();
       let progress: Progress | undefined;
       try {
@@ -202,7 +206,7 @@ export class Acquisition {
       ? undefined
       : allSettled(this.#copies.flatMap(({ allocation }) => allocation?.ready ?? []));
     if (ready === undefined) return this.#fill();
-    const unlock = this.#lock();
+    const unlock = this.#lock(true);
     const refused = (error: unknown) => {
       this.#giveUp();
       unlock();
@@ -225,7 +229,7 @@ export class Acquisition {
       throw error;
     }
     if (moving === undefined) return this.#hold();
-    const unlock = this.#lock();
+    const unlock = this.#lock(false);
     return moving.then(
       () => {
         unlock();
@@ -251,8 +255,8 @@ export class Acquisition {
     return this.run();
   }
 
-  #lock(): () => void {
-    const unlocks = this.#request.needs.map(({ storage }) => this.#services.inFlight.lock(storage));
+  #lock(isConfirming: boolean): () => void {
+    const unlocks = this.#request.needs.map(({ storage }) => this.#services.inFlight.lock(storage, isConfirming));
     return () => {
       for (const unlock of unlocks) unlock();
     };

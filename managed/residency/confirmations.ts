@@ -22,7 +22,9 @@ export class Confirmations {
         try {
           const result = step();
           resolve(result);
-          if (isEarly && !isPromise(result)) continuations.get(promise)?.(result);
+          const goOn = (value: unknown) => continuations.get(promise)?.(value);
+          if (isPromise(result)) continuations.set(result, goOn);
+          else if (isEarly) goOn(result);
         } catch (error) {
           reject(error);
         }

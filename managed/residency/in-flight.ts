@@ -29,13 +29,14 @@ export class InFlight {
   }
 
   /** Keeps everything else off an array, eviction included, until the function that this returns is called. */
-  lock(storage: Storage): () => void {
+  lock(storage: Storage, isConfirming = false): () => void {
     let wake = () => {};
     const busy = new Promise<void>((resolve) => {
       wake = resolve;
     });
     this.begin();
     storage.busy = busy;
+    storage.isConfirming = isConfirming;
     return () => {
       if (storage.busy === busy) storage.busy = undefined;
       wake();

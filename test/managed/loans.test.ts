@@ -1,6 +1,6 @@
 // What `read` and `write` hand out stays good for as long as the docs promise.
 
-import { managed, reduce, view } from 'memferry';
+import { access, managed, reduce, view } from 'memferry';
 import { expect, test } from 'vitest';
 import { GUARDS_BUFFERS, post, setUp } from './support.ts';
 
@@ -113,4 +113,53 @@ test('indexing outside a kernel names the calls to use', async () => {
     '[object Object]',
     0,
   ]);
+});
+
+test.each(['gpu', 'shared', 'host'] as const)("evict('%s') ends the loans in every space", async (space) => {
+  const { wrap, moved } = setUp();
+  const x = wrap(new Float32Array(4));
+  (await x.write()).fill(1);
+  await x.evict(space);
+  for (let frame = 0; frame < 3; frame++) await x.read('gpu');
+  expect(moved()).toEqual(['host>gpu 16']);
+});
+
+test("freeing a subarray ends its loans, and nobody else's", async () => {
+  const { zeros, moved } = setUp();
+  const x = zeros(8);
+  const [low, high, twin, late] = [x.subarray(0, 4), x.subarray(2, 6), x.subarray(2, 6), x.subarray(6)];
+  for (const part of [low, low, high]) await part.write();
+  const kept = await twin.write();
+  low.free();
+  high.free();
+  await x.read('shared');
+  moved();
+  kept[0] = 5;
+  expect([(await x.read('shared'))[2], moved()]).toEqual([5, ['host>shared 16']]);
+  twin.free();
+  // This one is freed before its loan begins.
+  const blocker = access('host', { write: { x } }, async () => {});
+  const pending = late.write();
+  late.free();
+  await Promise.all([blocker, pending, x.read('shared')]);
+  moved();
+  await x.read('shared');
+  expect(moved()).toEqual([]);
+});
+
+test.each([
+  ['host', 'gpu'],
+  ['gpu', 'host'],
+] as const)('a loan in %s that keeps moving the same bytes gives one warning', async (lent, used) => {
+  const { manager, zeros } = setUp();
+  const warnings: unknown[] = [];
+  manager.on('warning', (warning) => warnings.push(warning));
+  const [mesh, honest] = [zeros(64, 'mesh'), zeros(64)];
+  await mesh.write(lent);
+  for (let frame = 0; frame < 20; frame++) {
+    await mesh.read(used);
+    await honest.write(lent, { discard: true });
+    await honest.read(used);
+  }
+  expect(warnings).toEqual([{ code: 'LOAN_KEEPS_MOVING', message: expect.stringMatching(/'mesh'.*access\(/) }]);
 });

@@ -1,0 +1,84 @@
+// Memory is known by where it lies, under any buffer object. A structured clone stands for a trip through a worker.
+
+import { dynamicPool, forall, InvalidAllocationError, managed, reduce } from 'memferry';
+import { expect, test, vi } from 'vitest';
+import { originOfBuffer, sameMemory, watch } from '../../resources/origins.ts';
+import { POLICIES, setUp } from './support.ts';
+
+const posted = <T>(value: T): T => structuredClone(value);
+
+test.each([4, 18, 4096, 65536])('buffers of %i bytes are told apart, and never written', (bytes) => {
+  const buffers = Array.from({ length: 5 }, () => new SharedArrayBuffer(bytes));
+  const ends = buffers.map((buffer) => watch(buffer));
+  const stranger = new SharedArrayBuffer(bytes);
+  expect(buffers.map((buffer) => buffers.indexOf(originOfBuffer(posted(buffer))))).toEqual([0, 1, 2, 3, 4]);
+  expect(originOfBuffer(stranger)).toBe(stranger);
+  for (const end of ends) end();
+  expect([sameMemory(posted(stranger), stranger), sameMemory(posted(buffers[0]), stranger)]).toEqual([true, false]);
+  expect(buffers.every((buffer) => new Uint8Array(buffer).every((byte) => byte === 0))).toBe(true);
+});
+
+test("the manager's memory is recognised on an engine without waitAsync", () => {
+  const arrays = [setUp(), setUp()].map(({ manager }) => [
+    manager,
+    manager.getAllocator('shared').allocateArray(Int32Array, 4),
+  ]);
+  vi.stubGlobal('Atomics', {});
+  try {
+    for (const [manager, array] of arrays)
+      expect(manager.findAllocation(posted(array))).toBe(manager.findAllocation(array));
+    expect(arrays[0][0].findAllocation(posted(arrays[1][1]))).toBeUndefined();
+  } finally {
+    vi.unstubAllGlobals();
+  }
+});
+
+test.each(POLICIES)('a pooled array that was posted is found, held and used in place on %s', async (backend) => {
+  const { manager, fill, moved } = setUp();
+  const pool = manager.makeAllocator('frames', 'shared', dynamicPool());
+  const sent = pool.allocateArray(Float32Array, 2 ** 18);
+  const back = posted(sent);
+  expect([back.buffer === sent.buffer, manager.findAllocation(back)?.bytes]).toEqual([false, 2 ** 20]);
+  const launches = [fill('gpu', sent, 6), fill(backend, back, 7)];
+  pool.deallocate(sent);
+  const heir = pool.allocateArray(Float32Array, 2 ** 18).fill(1);
+  await Promise.all(launches);
+  expect([heir.every((value) => value === 1), back.at(-1)]).toEqual([true, 7]);
+  expect(moved().filter((move) => !move.includes('gpu'))).toEqual([]);
+  pool.deallocate(heir);
+  await expect(fill(backend, back, 8)).rejects.toThrow(InvalidAllocationError);
+});
+
+test("a managed array stays coherent with the user's shared memory after it grows", async () => {
+  const { manager, on, fill } = setUp();
+  const memory = new WebAssembly.Memory({ initial: 1, maximum: 4, shared: true });
+  await fill('simd', managed(new Float32Array(memory.buffer, 0, 4), { manager }), 5);
+  memory.grow(1);
+  const z = new Float32Array(memory.buffer, 0, 4);
+  expect(await reduce(on('simd'), 4, { z }, 'sum', (i, { z }) => z[i])).toBe(20);
+});
+
+test('launches and copies on two objects over one buffer keep their order', async () => {
+  const { manager, fill, increment } = setUp();
+  const first = new Float32Array(new SharedArrayBuffer(16));
+  const result = new Float32Array(4);
+  await Promise.all([fill('gpu', first, 1), increment('simd', posted(first)), manager.copy(result, posted(first))]);
+  expect([...result]).toEqual([2, 2, 2, 2]);
+});
+
+test('one launch sees its own stores under the other object', async () => {
+  const { on } = setUp();
+  const x = new Float64Array(new SharedArrayBuffer(8 * 64));
+  await forall(on('simd'), 63, { x, y: posted(x) }, (i, { x, y }) => {
+    y[i + 1] = x[i] + 1;
+  });
+  expect(x[63]).toBe(63);
+});
+
+test('a registered buffer is found under another object', () => {
+  const { manager } = setUp();
+  const buffer = new SharedArrayBuffer(64);
+  const allocation = manager.register(buffer);
+  expect(manager.findAllocation(posted(buffer))).toBe(allocation);
+  expect(() => manager.register(posted(buffer))).toThrow(/already knows/);
+});
