@@ -10,7 +10,7 @@ import { type Residency, residencyOf } from '../../managed/residency/residency.t
 import { KernelError } from '../../resources/errors.ts';
 import { describeValue } from '../../resources/format.ts';
 import type { Part, Runtime } from '../../strategies/runtime/runtime.ts';
-import type { Auto, Choice } from '../auto/auto.ts';
+import { Auto, type Choice } from '../auto/auto.ts';
 import { ReadAhead } from '../auto/read-ahead.ts';
 import type { Backend } from '../backends/backend.ts';
 import { subjectOf } from '../backends/faults.ts';

@@ -1,8 +1,9 @@
-// Random programs over managed arrays, open loans and pooled arrays, checked against the same steps on plain arrays.
+// Random programs over managed arrays, accesses, open loans and pooled arrays, checked against the same steps on plain arrays.
 
 import fc from 'fast-check';
-import { dynamicPool, forall, type ManagedArray, managed, reduce } from 'memferry';
+import { access, dynamicPool, forall, type ManagedArray, managed, reduce } from 'memferry';
 import { expect, test } from 'vitest';
+import { updateOnDevice } from './shaders.ts';
 import { GUARDS_BUFFERS, POLICIES, post, setUp } from './support.ts';
 
 const ARRAYS = 5;
@@ -32,6 +33,7 @@ const step = fc.record({
     ...(['launch', 'launch', 'launch', 'launch', 'launch', 'plain', 'sum', 'read', 'write', 'pick', 'set'] as const),
     ...(['prefetch', 'evict', 'resize', 'clone', 'replace'] as const),
     ...(['write', 'write', 'read', 'prefetch', 'pooled', 'pooled'] as const),
+    ...(['access', 'access', 'access', 'look', 'readBack', 'readBack', 'copy'] as const),
   ),
   backend: fc.constantFrom(...POLICIES),
   kernel: fc.constantFrom(...Object.values(KERNELS)),
@@ -94,8 +96,9 @@ test.each([
         const same = (expected: unknown) => (actual: unknown) => expect(actual).toEqual(expected);
         let done: Promise<unknown> | undefined;
         const cpuSpace = space === 'gpu' ? 'host' : space;
-        if (['launch', 'plain', 'pooled', 'sum'].includes(kind)) endLoans(({ array }) => array === source);
-        if (['launch', 'plain', 'pooled', 'evict', 'resize', 'replace'].includes(kind))
+        if (['launch', 'plain', 'pooled', 'sum', 'access', 'look', 'copy'].includes(kind))
+          endLoans(({ array }) => array === source);
+        if (['launch', 'plain', 'pooled', 'evict', 'resize', 'replace', 'access'].includes(kind))
           endLoans(({ array }) => array === target);
         switch (kind) {
           case 'launch': {
@@ -133,6 +136,60 @@ test.each([
               if (ending === 'destroy') pools[from] = makePool(from);
             } else pools[from].deallocate(pooled);
             heirs[from].push(pools[from].allocateArray(Int32Array, count).fill(-1));
+            break;
+          }
+          case 'access': {
+            if (count === 0) {
+              done = access(cpuSpace, { read: { x }, write: { y } }, () => {});
+            } else if (space === 'gpu') {
+              // A binding starts where its array does. Within one array, the shader has one binding for both.
+              const [all, others] = [arrays[target], source === target ? {} : { x: arrays[source] }];
+              done = access('gpu', { read: others, write: { y: all } }, ({ y, x = y }) =>
+                updateOnDevice(manager.device, x, y, { from, to, count, k }),
+              );
+            } else {
+              const body = ending === 'reset' ? KERNELS.overwrite : KERNELS.update;
+              const use = (held) => {
+                for (let i = 0; i < count; i++) body(i, { ...held, k });
+              };
+              const later = (held) => new Promise((resolve) => setTimeout(resolve)).then(() => use(held));
+              const written = body === KERNELS.overwrite ? { discard: { y } } : { write: { y } };
+              done = access(space, { read: { x }, ...written }, ending === 'destroy' ? later : use);
+            }
+            const body = ending === 'reset' && space !== 'gpu' ? KERNELS.overwrite : KERNELS.update;
+            for (let i = 0; i < count; i++) body(i, { x: xModel, y: yModel, k });
+            break;
+          }
+          case 'look':
+            done = access(cpuSpace, { read: { x } }, ({ x }) => x.slice()).then(same(xModel.slice()));
+            break;
+          case 'readBack': {
+            // Only GPU work may come before its values are looked at, so the step waits for them.
+            const reading = y.read(cpuSpace).then((values) => values.slice());
+            const overtaking = forall(on('gpu'), count, { x: y, y, k }, KERNELS.update);
+            const expected = yModel.slice();
+            for (let i = 0; i < count; i++) KERNELS.update(i, { x: yModel, y: yModel, k });
+            endLoans(({ array }) => array === target);
+            done = overtaking;
+            overtaking.catch(() => {});
+            const values = await reading;
+            // Under a budget, the launch may evict what the read lent.
+            if (Object.keys(budgets).length === 0) same(expected)(values);
+            break;
+          }
+          case 'copy': {
+            const [z, zModel, result] = [
+              plain.subarray(0, count),
+              plainModel.subarray(0, count),
+              new Int32Array(count),
+            ];
+            const filling = forall(on(backend), count, { x, y: z, k }, KERNELS.overwrite);
+            for (let i = 0; i < count; i++) KERNELS.overwrite(i, { x: xModel, y: zModel, k });
+            const expected = zModel.slice();
+            done = Promise.all([filling, manager.copy(result, z), manager.fill(z, 0)]).then(() =>
+              same(expected)(result),
+            );
+            zModel.fill(0);
             break;
           }
           case 'sum':
@@ -214,5 +271,5 @@ test.each([
     }
     expect([manager.snapshot().arrays, ['host', 'shared', 'gpu'].map(inUse)]).toEqual([[], [0, 0, 0]]);
   });
-  await fc.assert(program, { seed: 4, numRuns: 40 });
+  await fc.assert(program, { seed: 4, numRuns: 60 });
 });
