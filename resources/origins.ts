@@ -131,8 +131,10 @@ function findTwin(buffer: ArrayBufferLike, others: readonly Identity[]): Identit
     return byteLength === bytes || (byteLength > 0 && byteLength % PAGE === 0 && bytes % PAGE === 0);
   });
   if (bytes < 4 || alike.length === 0) return undefined;
+  // Threads that probe one memory at once can end each other's waits, so a signature is surer.
+  const signed = alike.find((other) => haveOneSignature(buffer, other.buffer));
   const { waitAsync } = Atomics as { waitAsync?: WaitAsync };
-  if (waitAsync === undefined) return alike.find((other) => haveOneSignature(buffer, other.buffer));
+  if (signed || waitAsync === undefined) return signed;
   // The first and last words are the ones that users' own threads wait on.
   const offset = 4 * Math.min(PROBED_WORD, Math.floor(bytes / 7));
   const word = new Int32Array(buffer, offset, 1);

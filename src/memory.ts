@@ -31,6 +31,7 @@ export { slotPool } from '../strategies/heaps/slot-pool.ts';
 export type { AllocatorStats } from '../strategies/heaps/statistics.ts';
 export type { Heap, MemoryRange, Strategy, StrategyParent } from '../strategies/heaps/strategy.ts';
 export type { ManagerOptions } from '../strategies/runtime/create.ts';
+export { threadSafe } from '../strategies/threads/thread-safe.ts';
 export { AllocatorManager, type AllocatorManagerOptions } from './allocator-manager.ts';
 export type { Checkpoint, Leak } from './diagnostics/live.ts';
 export { ResourceManager } from './resource-manager.ts';

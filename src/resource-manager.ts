@@ -12,11 +12,12 @@ import type { TypedArray } from '../resources/memory.ts';
 import { isArrayBuffer } from '../resources/realm.ts';
 import type { WasmResource } from '../resources/wasm-space.ts';
 import type { Allocation } from '../strategies/allocator/allocation.ts';
-import type { Allocator } from '../strategies/allocator/allocator.ts';
+import type { Allocator, AllocatorHandle } from '../strategies/allocator/allocator.ts';
 import { checkSameOptions, createRuntime, type ManagerOptions } from '../strategies/runtime/create.ts';
 import { isGpuBuffer } from '../strategies/runtime/registered.ts';
 import { addResource } from '../strategies/runtime/resources.ts';
 import type { Runtime } from '../strategies/runtime/runtime.ts';
+import { attachAllocator } from '../strategies/threads/attach.ts';
 import { AllocatorManager } from './allocator-manager.ts';
 import { DebugMode } from './diagnostics/debug-mode.ts';
 import { type Checkpoint, checkpoint } from './diagnostics/live.ts';
@@ -93,6 +94,14 @@ export class ResourceManager extends AllocatorManager {
    */
   addResource(name: string, resource: WasmResource): Allocator {
     return addResource(this.#open(), name, resource).face;
+  }
+
+  /**
+   * Opens, on this thread, the `threadSafe` allocator that a handle from `share()` stands for. The same handle gives
+   * the same allocator again. Its `destroy()`, like this manager's `dispose()`, only detaches it, and frees nothing.
+   */
+  attachAllocator(handle: AllocatorHandle): Allocator {
+    return attachAllocator(this.#open(), handle).face;
   }
 
   /** Makes your own buffer known, for `findAllocation`, reports and copies. `free()` only forgets it. */

@@ -11,7 +11,7 @@ const root = fileURLToPath(new URL('..', import.meta.url));
 const LAYERS = ['resources', 'strategies', 'managed', 'execution', 'src'];
 /** The same rule holds among these layers' sub-folders, types included. */
 const SUB_FOLDERS: Record<string, string[]> = {
-  strategies: ['heaps', 'allocator', 'runtime'],
+  strategies: ['heaps', 'allocator', 'threads', 'runtime'],
   managed: ['elements', 'coherence', 'order', 'residency', 'arrays'],
 };
 const NODE_PACKAGES = ['piscina', 'webgpu'];

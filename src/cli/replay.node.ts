@@ -20,6 +20,9 @@ function verdictOf({ stats, recorded, differences }: ReplayedAllocator): string 
 
 function remarksOn({ name, strategy, stats, recorded, differences, resumed }: ReplayedAllocator): string[] {
   const subject = describeValue(name);
+  if (!stats && strategy.startsWith('threadSafe(')) {
+    return [`${subject} is thread-safe, and a trace has only one thread's calls, so its recorded blocks were used.`];
+  }
   if (!stats) return [`${subject} has the program's own strategy ${strategy}, so its recorded blocks were used.`];
   if (!recorded || differences.length === 0) return [];
   const figures = differences.map((field) => `${field} ${stats[field]} (recorded ${recorded[field]})`).join(', ');

@@ -4,6 +4,7 @@ import { originOf, type Span } from '../../resources/memory.ts';
 import { capture, framesOf, placeOf } from '../../resources/stacks.ts';
 import { Allocation } from '../../strategies/allocator/allocation.ts';
 import type { AllocatorObserver, Debugging } from '../../strategies/allocator/context.ts';
+import type { AllocatorCore } from '../../strategies/allocator/core.ts';
 import type { GuardedRange } from '../../strategies/allocator/guarded.ts';
 import type { Runtime } from '../../strategies/runtime/runtime.ts';
 import { allocationTable, groupAllocations } from './live.ts';
@@ -56,8 +57,13 @@ function guardsOf(owner: Allocation): [Zone, Zone] {
 }
 
 /** Whether it is a user's memory that JavaScript can reach and that someone else may get next. */
-function isWatched({ holder, space, allocator }: Allocation): boolean {
-  return !holder && (space === 'shared' || (space === 'host' && allocator.parent !== undefined));
+function isWatched({ holder, space, core }: Allocation): boolean {
+  return !holder && (space === 'shared' || (space === 'host' && core.parent !== undefined)) && !isOnOtherThreads(core);
+}
+
+/** Whether its freed memory may go to another thread, with no word to this one. */
+function isOnOtherThreads(allocator: AllocatorCore | undefined): boolean {
+  return allocator !== undefined && (allocator.strategy.name === 'threadSafe' || isOnOtherThreads(allocator.parent));
 }
 
 /** One manager's checks. Freeing never fails, so each finding is a warning. */
@@ -95,6 +101,9 @@ export class DebugMode implements AllocatorObserver, Debugging {
 
   allocated(allocation: Allocation): void {
     if (!allocation.holder) this.#made.set(allocation, capture());
+    else if (isOnOtherThreads(allocation.holder.allocator)) {
+      this.#claim(allocation, allocation.offset, allocation.offset + allocation.bytes);
+    }
     if (!isWatched(allocation)) return;
     const guards = guardsOf(allocation);
     this.#claim(allocation, guards[0].begin, guards[1].end);

@@ -15,7 +15,7 @@ export interface ReplayedAllocator extends Usage {
   readonly space: SpaceName;
   readonly parent: string | null;
   readonly strategy: string;
-  /** Null for a user's own strategy, which cannot be run. */
+  /** Null for a user's own strategy, which cannot be run, and for `threadSafe`, whose other threads' calls are not here. */
   readonly stats: AllocatorStats | null;
   /** Null where the trace was cut off first. */
   readonly recorded: AllocatorStats | null;
@@ -89,6 +89,8 @@ export function chooseAllocators({ records }: TraceData, name?: string): Allocat
     !record || (!isPool(record) && isUnpooled(all.get(record.parent ?? -1)));
   const chosen = [...all.values()].filter((record) => {
     if (name !== undefined) return record.name === name;
+    // No other strategy could take its place.
+    if (record.strategy === 'threadSafe') return false;
     if (isPool(record)) return used.has(record.id);
     return usedDirectly.has(record.id) && /^(resource|share)$/.test(record.strategy) && isUnpooled(record);
   });

@@ -81,7 +81,7 @@ export class Rig {
     const roots = new Map<number, [AllocateRecord, number][]>();
     records.forEach((record, at) => {
       if (record.type === 'allocate') roots.get(record.allocator)?.push([record, at]);
-      if (record.type !== 'allocator' || record.parent !== undefined) return;
+      if (record.type !== 'allocator' || (record.parent !== undefined && record.strategy !== 'threadSafe')) return;
       const raw = { records: [], next: 0 };
       roots.set(record.id, raw.records);
       this.#raw.set(record.id, raw);
@@ -221,6 +221,8 @@ export class Rig {
     for (const held of pinned) this.#handles.get(held)?.pin();
     if (call === 'heuristic') player.heuristicFired = true;
     else if (call === 'detached') allocator.restart();
+    // What stands in for a strategy that is not replayed has no parent, and would pass for a raw resource.
+    else if (call === 'destroy' && !player.replayed) allocator.close('was freed by destroy()');
     else if (call !== 'deviceLost') allocator[call]();
     else for (const member of new Set([allocator, front])) member.abandon();
   }
@@ -238,7 +240,7 @@ export class Rig {
       new AllocatorCore(this.#runtime, record.name, source, strategy, record.budget);
     let resumable: Resumable | undefined;
     let allocator: AllocatorCore;
-    if (!replayed) allocator = make(new VirtualSpace(record.space), passThrough('share'));
+    if (!replayed) allocator = make(this.#space(record), passThrough('share'));
     else if (!parent) allocator = make(this.#space(record), passThrough('resource'));
     else {
       const { create, ...made } = makeStrategy(trial ?? record, heuristic);
@@ -278,16 +280,20 @@ export class Rig {
     if (rules.allocator !== undefined) player.allocator.budget = rules.budget ?? Infinity;
   }
 
-  #space({ id, space: name }: AllocatorRecord): VirtualSpace {
+  #space({ id, space: name, strategy }: AllocatorRecord): VirtualSpace {
     const space = new VirtualSpace(name);
     // Where a block lies decides the padding of strictly aligned requests within it, so each goes where it was.
-    space.place = (alignment) => {
+    space.place = (alignment, bytes) => {
       const raw = this.#raw.get(id);
+      if (!raw) return 0;
       const [record, at] = raw?.records[raw.next] ?? [undefined, Number.MAX_VALUE];
       if (at > this.#refusalAt) return undefined;
-      if (!raw || !record) return 0;
+      if (!record) return 0;
+      // Only the size of the block that a pool got shows how much room the other threads had left.
+      if (strategy === 'threadSafe' && this.#trials.size === 0 && bytes > record.bytes) return undefined;
       raw.next++;
-      if (name === 'gpu') space.onMemory = (memory) => this.#gpuBuffers.set(record.buffer, memory);
+      if (name === 'gpu' && strategy === 'resource')
+        space.onMemory = (memory) => this.#gpuBuffers.set(record.buffer, memory);
       const offset = record.offset - marginsOf(this.#player(record.allocator).allocator.lifetime, alignment)[0];
       return offset >= 0 && offset % alignment === 0 ? offset : 0;
     };

@@ -11,7 +11,7 @@ export class VirtualSpace implements Space {
   maxBytes = Number.MAX_SAFE_INTEGER;
   granule = 1;
   /** Where the next range lies, or undefined to refuse it. Only `shared` has offsets other than 0. */
-  place: (alignment: number) => number | undefined = () => 0;
+  place: (alignment: number, bytes: number) => number | undefined = () => 0;
   /** Hears of each new buffer, so that it can later be marked as refused by the device. */
   onMemory: ((memory: { failure: Error | undefined }) => void) | undefined;
   #used = 0;
@@ -36,7 +36,7 @@ export class VirtualSpace implements Space {
 
   allocate(requested: number, alignment: number): Span | string {
     const bytes = this.footprint(requested);
-    const offset = requested > Math.min(this.maxBytes, this.room()) ? undefined : this.place(alignment);
+    const offset = requested > Math.min(this.maxBytes, this.room()) ? undefined : this.place(alignment, requested);
     if (offset === undefined) return 'the space is full';
     const memory = { space: this.space, buffer: {}, failure: undefined };
     this.onMemory?.(memory);

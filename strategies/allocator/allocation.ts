@@ -40,6 +40,8 @@ export function checkAllocateOptions(options: AllocateOptions): number {
 /** Why a handle cannot be used, in words that finish "it …". */
 export type Ending =
   | 'was already freed'
+  | 'was freed on another thread'
+  | 'was let go of when its allocator was detached'
   | 'was freed by reset()'
   | 'was freed by destroy()'
   | 'was freed by dispose()'
@@ -181,7 +183,7 @@ export class Allocation {
 
   /** Frees it at the end of a `using` block, unless it has been freed or replaced already. */
   [DISPOSE](): void {
-    if (this.ending === undefined) this.free();
+    if (this.live) this.free();
   }
 
   /** As plain data. */

@@ -19,11 +19,16 @@ export function newArray(
   if (!allocator.hasViews) throw noViews(allocator.space);
   const allocation = allocator.allocate(length * size, options);
   allocation.hidden = options === undefined && !allocator.runtime.watched;
+  return arrayOver(allocation, Type, length);
+}
+
+/** The array for an allocation that has just been made, which is undone if that fails. */
+export function arrayOver(allocation: Allocation, Type: ArrayType, length: number): ArrayBufferView {
   let array: ArrayBufferView;
   try {
     array = makeView(Type, (allocation.memory as HostMemory).buffer, allocation.offset, length);
   } catch (error) {
-    allocator.runtime.undo(allocation);
+    allocation.core.runtime.undo(allocation);
     throw error;
   }
   new Stamp(array, allocation);

@@ -330,7 +330,7 @@ export class AllocatorCore {
     return allocation;
   }
 
-  protected freeNow(target: unknown, allocation: unknown): void {
+  private freeNow(target: unknown, allocation: unknown): void {
     if (!(allocation instanceof Allocation) || !allocation.live || allocation.core !== this) {
       throw cannotFree(this, target, allocation);
     }
@@ -387,7 +387,7 @@ export class AllocatorCore {
     return true;
   }
 
-  private count(bytes: number, allocations: 0 | 1): void {
+  protected count(bytes: number, allocations: 0 | 1): void {
     this.totalAllocations += allocations;
     const size = this.currentSize + bytes;
     this.currentSize = size;

@@ -133,10 +133,15 @@ export class HeapLifetime implements StrategyParent {
     if (allocation?.lifetime !== this || allocation.ending !== undefined || allocation.pins > 0) return false;
     if (this.lazyFree === false || this.allocator.runtime.watched || allocation.memory.failure !== undefined)
       return false;
+    this.keep(allocation);
+    return true;
+  }
+
+  /** As `cache`, for a caller that knows that it may. */
+  keep(allocation: Allocation): void {
     if (this.cached !== undefined) this.uncache();
     allocation.ending = 'was already freed';
     this.cached = allocation;
-    return true;
   }
 
   /** Returns a dead allocation's range to the heap. */

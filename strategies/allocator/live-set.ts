@@ -11,6 +11,7 @@ const MOST_FREED = 64;
 function enter(index: WeakMap<object, IntervalTree<Allocation>>, allocation: Allocation): void {
   const { holder, slot, memory, offset, bytes } = allocation;
   if (holder || slot < 0) return;
+  allocation.hidden = false;
   const tree = index.get(originOf(memory)) ?? new IntervalTree();
   index.set(originOf(memory), tree);
   tree.add(offset, offset + bytes + 1, allocation);
@@ -88,7 +89,6 @@ export class LiveSet {
       if (entry.value.slot < 0) tree?.remove(entry);
       else if (entry.value.live && span.offset + span.bytes < entry.end) found = entry.value;
     }
-    if (found) found.hidden = false;
     return found;
   }
 

@@ -36,9 +36,10 @@ export function badRange(allocator: AllocatorCore, range: MemoryRange, bytes: nu
 }
 
 /** Why `allocator` cannot be destroyed now. */
-export function cannotDestroy({ name, parent, children }: AllocatorCore): Error {
+export function cannotDestroy({ name, strategy, children }: AllocatorCore): Error {
   const names = [...children].map((child) => describeValue(child.name)).join(', ');
-  const why = parent ? `destroy the allocators stacked on it first: ${names}` : 'it is a raw resource';
+  const why =
+    strategy.name !== 'resource' ? `destroy the allocators stacked on it first: ${names}` : 'it is a raw resource';
   return new MemferryError('ALLOCATOR_IN_USE', `Cannot destroy ${describeValue(name)}: ${why}.`);
 }
 

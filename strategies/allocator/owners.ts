@@ -24,6 +24,11 @@ export function markReused(origin: object, owner: BufferOwner): void {
   reused.set(origin, owner);
 }
 
+/** Whether some open manager has said so. */
+export function isReused(origin: object): boolean {
+  return reused.get(origin)?.disposed === false;
+}
+
 /** The allocation, live or not, that made this very array. Undefined for any other array, a subarray included. */
 export function allocationOf(array: ArrayBufferView): Allocation | undefined {
   const allocation = Stamp.read(array);

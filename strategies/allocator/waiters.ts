@@ -24,6 +24,10 @@ interface Waiter {
   reject(reason: unknown): void;
 }
 
+function tellBeneath(asked: AllocatorCore, isWaiting: boolean): void {
+  for (let level: AllocatorCore | undefined = asked; level; level = level.parent) level.waiting?.(isWaiting);
+}
+
 /** One manager's waiters: a queue for each allocator. */
 export class Waiters implements AllocatorObserver {
   readonly #runtime: AllocatorContext;
@@ -66,7 +70,7 @@ export class Waiters implements AllocatorObserver {
           signal?.removeEventListener('abort', abort);
           if (queue.delete(waiter) && queue.size === 0) {
             this.#queues.delete(asked);
-            asked.waiting?.(false);
+            tellBeneath(asked, false);
             if (this.#queues.size === 0) this.#runtime.observe(this, false);
           }
           settle(value);
@@ -87,7 +91,7 @@ export class Waiters implements AllocatorObserver {
       if (this.#queues.size === 0) this.#runtime.observe(this);
       this.#queues.set(asked, queue.add(waiter));
       if (queue.size > 1) return;
-      asked.waiting?.(true);
+      tellBeneath(asked, true);
       this.#makeRoom(asked, waiter);
     });
   }

@@ -43,9 +43,3 @@ export function claimBits(words: Int32Array, from: number, to: number): boolean 
   }
   return true;
 }
-
-/** Sets or clears one bit, and returns whether it was set before. */
-export function exchangeBit(words: Int32Array, index: number, value: 0 | 1): boolean {
-  const bit = 1 << (index & 31);
-  return ((value ? Atomics.or(words, index >>> 5, bit) : Atomics.and(words, index >>> 5, ~bit)) & bit) !== 0;
-}

@@ -1,14 +1,13 @@
-// A heap that any thread can allocate from and free to. It has no lock, so a thread that dies or is paused at
-// any instruction holds nobody up: the worst it can do is keep the one range that it was working on.
+// A thread-safe heap of plain offsets, in a buffer of its own and with no manager.
 
 import { checkCount, checkOptions } from '../../resources/checks.ts';
 import { BackendUnavailableError, InvalidAllocationError, OutOfMemoryError } from '../../resources/errors.ts';
 import { describeValue, exactBytes } from '../../resources/format.ts';
-import { claimBits, clearBits, exchangeBit, findBit } from './atomic-bits.ts';
+import { Ledger, ledgerBytes } from './ledger.ts';
 
 /** A larger heap has larger units instead of more of them, which bounds the time of a search. */
 const MAX_UNITS = 2 ** 22;
-const FORMAT = 'memferry shared heap 1';
+const FORMAT = 'memferry shared heap 2';
 
 /** What `share()` returns. Post it to a worker as it is, and pass it to `attachSharedHeap` there. */
 export interface SharedHeapHandle {
@@ -40,51 +39,36 @@ export class SharedHeap {
   readonly buffer: SharedArrayBuffer;
   readonly #handle: SharedHeapHandle;
   readonly #unit: number;
-  readonly #units: number;
-  /** A bit for each unit: whether it is taken, is the first of a live allocation, or is the last of one. */
-  readonly #taken: Int32Array;
-  readonly #first: Int32Array;
-  readonly #last: Int32Array;
-  /** Where this thread searches next. */
-  #cursor = 0;
+  /** It counts in units, so that the heap may pass 4 GiB. */
+  readonly #ledger: Ledger;
 
   /** @internal */
   constructor(handle: SharedHeapHandle) {
     const { buffer, ledger, unit } = handle;
-    const words = ledger.byteLength / 12;
     this.buffer = buffer;
     this.#handle = handle;
     this.#unit = unit;
-    this.#units = buffer.byteLength / unit - 1;
-    this.#taken = new Int32Array(ledger, 0, words);
-    this.#first = new Int32Array(ledger, words * 4, words);
-    this.#last = new Int32Array(ledger, words * 8, words);
+    this.#ledger = new Ledger(ledger, buffer.byteLength / unit - 1, 1);
   }
 
   /** Returns an offset into `buffer`: a multiple of 16, and never 0. The memory is not zeroed. */
   allocate(bytes: number): number {
     const length = Math.ceil(checkCount(bytes, 'bytes') / this.#unit) || 1;
-    const start = this.#claim(length, this.#cursor) ?? this.#claim(length, 0);
-    if (start === undefined) throw this.#full(bytes);
-    exchangeBit(this.#last, start + length - 1, 1);
-    exchangeBit(this.#first, start, 1);
-    this.#cursor = start + length;
+    const start = length > this.#ledger.units ? -1 : this.#ledger.allocate(length, 1, 0, false);
+    if (start < 0) throw this.#full(bytes);
     return (start + 1) * this.#unit;
   }
 
   /** Frees an offset that `allocate` returned on any thread. */
   free(offset: number): void {
     const start = checkCount(offset, 'offset') / this.#unit - 1;
-    // Of several threads that free one offset, exactly one finds its bit set.
-    if (!Number.isInteger(start) || start < 0 || start >= this.#units || !exchangeBit(this.#first, start, 0)) {
+    const ledger = this.#ledger;
+    const entry = Number.isInteger(start) && start >= 0 && start < ledger.units ? ledger.entryAt(start) : undefined;
+    if (!entry || !ledger.free(start, entry.ticket)) {
       throw new InvalidAllocationError(
         `Cannot free offset ${offset} of the shared heap: no live allocation starts there. Free each offset once.`,
       );
     }
-    const last = findBit(this.#last, 1, start, this.#units);
-    exchangeBit(this.#last, last, 0);
-    clearBits(this.#taken, start, last + 1);
-    this.#cursor = Math.min(this.#cursor, start);
   }
 
   /** A handle that `postMessage` and `workerData` can carry. */
@@ -94,17 +78,9 @@ export class SharedHeap {
 
   /** Its figures as of now. This scans the heap's bookkeeping, so keep it out of hot loops. */
   stats(): SharedHeapStats {
-    const units = this.#units;
-    let free = 0;
-    let largest = 0;
-    for (let start = findBit(this.#taken, 0, 0, units); start < units; ) {
-      const end = findBit(this.#taken, 1, start, units);
-      free += end - start;
-      largest = Math.max(largest, end - start);
-      start = findBit(this.#taken, 0, end, units);
-    }
-    let allocationCount = 0;
-    for (let bits of this.#first) for (; bits !== 0; bits &= bits - 1) allocationCount++;
+    const { units, counters } = this.#ledger;
+    const { free, largest } = this.#ledger.gaps();
+    const { allocationCount } = counters.totals();
     const unit = this.#unit;
     return {
       capacity: units * unit,
@@ -112,18 +88,6 @@ export class SharedHeap {
       allocationCount,
       largestFreeBlock: largest * unit,
     };
-  }
-
-  /** Takes the first run of `length` free units at or after `from`. */
-  #claim(length: number, from: number): number | undefined {
-    const taken = this.#taken;
-    for (let start = from; ; ) {
-      start = findBit(taken, 0, start, this.#units);
-      if (start + length > this.#units) return undefined;
-      const end = findBit(taken, 1, start, start + length);
-      if (end < start + length) start = end;
-      else if (claimBits(taken, start, end)) return start;
-    }
   }
 
   #full(requested: number): OutOfMemoryError {
@@ -153,7 +117,7 @@ export function sharedHeap(options: { readonly capacity: number }): SharedHeap {
   try {
     // One more unit in front, so that users can let 0 mean "none".
     const buffer = new SharedArrayBuffer((units + 1) * unit);
-    return new SharedHeap({ format: FORMAT, buffer, ledger: new SharedArrayBuffer(Math.ceil(units / 32) * 12), unit });
+    return new SharedHeap({ format: FORMAT, buffer, ledger: new SharedArrayBuffer(ledgerBytes(units)), unit });
   } catch (cause) {
     throw new OutOfMemoryError(`Cannot make a shared heap of ${exactBytes(capacity)}. Give it a smaller capacity.`, {
       requested: capacity,

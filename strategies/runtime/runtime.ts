@@ -126,7 +126,8 @@ export class Runtime implements AllocatorContext {
         `Expected a strategy, { name, create } as dynamicPool() returns, not ${describeValue(strategy)}.`,
       );
     }
-    const allocator = new AllocatorCore(this, name, source, strategy);
+    const { Core = AllocatorCore } = strategy as { Core?: typeof AllocatorCore };
+    const allocator = new Core(this, name, source, strategy);
     this.allocators.set(name, allocator);
     return allocator;
   }

@@ -26,7 +26,7 @@ test.each(cases)('%s on %s: no overlap, exact statistics, and all memory comes b
     fc.array(step, { minLength: 30, maxLength: 90 }),
     fc.boolean(),
     async (steps, tight) => {
-      const limit = tight && !name.includes('monotonic') ? 24 * KiB : 64 * MiB;
+      const limit = tight && !/monotonic|threadSafe/.test(name) ? 24 * KiB : 64 * MiB;
       const stack = build(rm, space, [sizeLimit({ bytes: limit }), ...STACKS[name]]);
       const [top] = stack;
       /** Each live allocation, with the byte that its first `known` bytes hold. */

@@ -12,6 +12,7 @@ import {
   type Strategy,
   sizeLimit,
   slotPool,
+  threadSafe,
 } from '../../src/memory.ts';
 import { KiB, MiB } from '../support/memory.ts';
 
@@ -48,6 +49,8 @@ export const STACKS: Record<string, (Strategy | undefined)[]> = {
   slotPool: [slotPool({ slots: 4 })],
   sizeLimit: [sizeLimit({ bytes: 3 * MiB })],
   aligned: [aligned({ alignment: 512 })],
+  threadSafe: [threadSafe({ capacity: 3 * MiB })],
+  'pool on a threadSafe': [threadSafe({ capacity: 3 * MiB }), dynamicPool({ firstBlockBytes: 4 * KiB })],
   "a user's": [padded()],
   'share of a pool': [dynamicPool(), undefined],
   'pool on a monotonic': [monotonic({ capacity: 8 * MiB }), dynamicPool({ firstBlockBytes: 4 * KiB })],

@@ -129,9 +129,11 @@ test("a user's own strategy is left out, and its parent still replays exactly", 
   };
   const trace = rm.startTrace();
   await churn(rm, stack(rm, 'host', [dynamicPool(), doubling]), 3, 500);
+  const last = rm.getAllocator('level 2').stats();
+  rm.getAllocator('level 2').destroy();
   const [pool, own] = replay(parse(trace.stop())).slice(-2);
   expect(pool.stats).toEqual(rm.getAllocator('level 1').stats());
-  expect([own.stats, own.recorded]).toEqual([null, rm.getAllocator('level 2').stats()]);
+  expect([own.stats, own.recorded]).toEqual([null, last]);
 });
 
 /** Runs a workload on a real pool, and gives its trace and what it really took from its parent. */
