@@ -15,6 +15,7 @@ import { coldHeat } from './sections/cold-heat.ts';
 import { compile } from './sections/compile.ts';
 import { endurance } from './sections/endurance.ts';
 import { finiteElements } from './sections/finite-elements.ts';
+import { frames } from './sections/frames.ts';
 import { doubles, fusion, handWritten } from './sections/gpu.ts';
 import { hydro } from './sections/hydro.ts';
 import { chosenKernels, kernels } from './sections/kernels.ts';
@@ -42,6 +43,7 @@ const SECTIONS: Record<string, (options: Options) => Promise<Findings>> = {
   wgsl: handWritten,
   doubles,
   fusion,
+  frames,
   allocators,
 };
 

@@ -46,7 +46,8 @@ function isGroup(value: unknown): value is Readonly<Record<string, unknown>> {
 
 function add(request: AccessRequest, group: Group, key: string, value: unknown): void {
   const { keys, operands, uses, footprints, views } = request;
-  const operand = value instanceof ManagedArray ? regionOf(value) : value instanceof View && operandUnder(value);
+  const isArray = value instanceof ManagedArray;
+  const operand = isArray ? regionOf(value) : value instanceof View && operandUnder(value);
   if (!operand || !isRegion(operand)) {
     const isPlain = operand || ArrayBuffer.isView(value);
     throw new TypeError(
@@ -58,8 +59,9 @@ function add(request: AccessRequest, group: Group, key: string, value: unknown):
       `The key ${describeValue(key)} is in two groups of an access, whose function gets one object. Name it once: write also lets you read.`,
     );
   }
-  const view = value instanceof View ? addressingOf(value) : undefined;
-  const [begin, end] = view ? [view.base, view.span] : [0, operand.length];
+  const view = isArray ? undefined : addressingOf(value as View);
+  const begin = view?.base ?? 0;
+  const end = view?.span ?? operand.length;
   const all = begin < end ? { begin, end } : undefined;
   // The elements between those of a view are not the function's to write, so their old values are kept.
   const overwrites = group === 'discard' && (view === undefined || isDense(view));
@@ -74,17 +76,15 @@ function add(request: AccessRequest, group: Group, key: string, value: unknown):
 /** Views that interleave may have no element in common, so two of those are let through unless they are the same. */
 function refuseSecondName({ keys, operands, footprints, views }: AccessRequest): void {
   const last = keys.length - 1;
-  const [region, { write }, view] = [operands[last], footprints[last], views[last]];
-  for (let slot = 0; slot < last && write !== undefined; slot++) {
-    const [other, theirs, theirView] = [operands[slot], footprints[slot].write, views[slot]];
-    if (other.storage !== region.storage || theirs === undefined) continue;
-    if (
-      other.byteOf(theirs.end) <= region.byteOf(write.begin) ||
-      region.byteOf(write.end) <= other.byteOf(theirs.begin)
-    )
-      continue;
-    const startAlike = other.byteOf(theirs.begin) === region.byteOf(write.begin);
-    if (!startAlike && [view, theirView].some((each) => each !== undefined && !isDense(each))) continue;
+  const region = operands[last];
+  for (let slot = 0; slot < last; slot++) {
+    const other = operands[slot];
+    if (other.storage !== region.storage) continue;
+    const [mine, theirs] = [footprints[last].write, footprints[slot].write];
+    if (mine === undefined || theirs === undefined) continue;
+    const [begin, otherBegin] = [region.byteOf(mine.begin), other.byteOf(theirs.begin)];
+    if (other.byteOf(theirs.end) <= begin || region.byteOf(mine.end) <= otherBegin) continue;
+    if (begin !== otherBegin && [views[last], views[slot]].some((view) => view && !isDense(view))) continue;
     throw new TypeError(
       `An access names the managed array ${region.storage.name} twice for writing, as ${describeValue(keys[slot])} and as ${describeValue(keys[last])}. Name it once, or name parts that do not overlap.`,
     );

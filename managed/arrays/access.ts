@@ -180,17 +180,24 @@ export class Access<T> {
   }
 
   #arrays(hold: Hold): object {
+    const { keys } = this.#request;
+    const arrays: Record<string, unknown> = {};
+    for (let slot = 0; slot < keys.length; slot++) {
+      const value = this.#array(hold, slot);
+      if (keys[slot] === '__proto__') Object.defineProperty(arrays, '__proto__', { value, enumerable: true });
+      else arrays[keys[slot]] = value;
+    }
+    if (this.#space === 'gpu') this.#residency.runtime.gpu.current?.stream.submit();
+    return arrays;
+  }
+
+  #array(hold: Hold, slot: number): unknown {
     const { keys, operands, views } = this.#request;
-    const onDevice = this.#space === 'gpu';
-    const entries = keys.map((key, slot) => {
-      const copy = hold.copy(slot);
-      if (copy !== undefined) expose(copy);
-      if (onDevice) return [key, bindingOf(operands[slot], copy as Copy)];
-      const view = views[slot];
-      return [key, view === undefined ? hold.array(slot) : accessView(view, hold.array(slot), key)];
-    });
-    if (onDevice) this.#residency.runtime.gpu.current?.stream.submit();
-    return Object.fromEntries(entries);
+    const copy = hold.copy(slot);
+    if (copy !== undefined) expose(copy);
+    if (this.#space === 'gpu') return bindingOf(operands[slot], copy as Copy);
+    const view = views[slot];
+    return view === undefined ? hold.array(slot) : accessView(view, hold.array(slot), keys[slot]);
   }
 }
 

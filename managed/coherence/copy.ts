@@ -74,6 +74,8 @@ export class Copy {
   outgrown = false;
   /** Whether it comes from a default pool, which may take more room for it than it needs. */
   isPooled = false;
+  /** Whether the user has seen its memory. */
+  isExposed = false;
   /** In debug mode, what its bytes were when another space last agreed with them. */
   checksum: Checksum | undefined;
   readAhead: ReadAhead | undefined;

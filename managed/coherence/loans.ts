@@ -25,6 +25,8 @@ const lentTo = /* @__PURE__ */ new WeakMap<Region, readonly Lent[] | null>();
 
 /** Records that the user has seen a copy's memory, and so may pass it back as a plain array, or transfer it. */
 export function expose(copy: Copy): void {
+  if (copy.isExposed) return;
+  copy.isExposed = true;
   markReachable(copy);
   const { memory } = copy.span;
   if (copy.allocation !== undefined && memory instanceof HostBuffer) memory.protect();

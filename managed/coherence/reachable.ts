@@ -24,6 +24,7 @@ export function forgetReachable(copy: Copy): void {
   const entry = entries.get(copy);
   if (entry === undefined) return;
   entries.delete(copy);
+  copy.isExposed = false;
   byBuffer.get(originOf(copy.span.memory))?.remove(entry);
 }
 

@@ -68,7 +68,8 @@ export function startReady(): void {
 function conflicts({ queue, begin, end, writes }: Claim): Interval<Entry>[] {
   if (begin >= end) return [];
   const writers = queue.writers.over(begin, end);
-  return writes ? writers.concat(queue.readers.over(begin, end)) : writers;
+  const readers = writes && queue.readers.over(begin, end);
+  return readers && readers.length > 0 ? writers.concat(readers) : writers;
 }
 
 function treeOf({ queue, writes }: Claim): IntervalTree<Entry> {

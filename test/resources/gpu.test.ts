@@ -87,6 +87,37 @@ test("a user's device outlives the manager, and every buffer made on it is destr
   expect(await bytesOf(next, next.getAllocator('gpu').allocate(4))).toEqual(new Uint8Array(4));
 });
 
+test('small uploads, fills and bindings cause no submit, and are there for the next one', async () => {
+  const { rm, device, pool } = await setUp();
+  const submit = vi.spyOn(device.queue, 'submit');
+  const readable = device.createBuffer({ size: 8 * 200, usage: BufferUsage.MAP_READ | BufferUsage.COPY_DST });
+  const encoder = device.createCommandEncoder();
+  const expected = new Uint8Array(8 * 200);
+  for (let k = 0; k < 200; k++) {
+    const data = pattern(5 + (k % 4), k);
+    const block = pool.allocate(data.length, { zero: k % 3 === 0 });
+    if (k % 2 === 0) void rm.copy(block, data);
+    else void rm.fill(block, data.fill(k)[0]);
+    expected.set(data, 8 * k);
+    encoder.copyBufferToBuffer(block.binding.buffer, block.offset, readable, 8 * k, 8);
+    if (k === 100) await rm.synchronize();
+  }
+  device.queue.submit([encoder.finish()]);
+  await Promise.all([readable.mapAsync(1), rm.synchronize()]);
+  expect([submit.mock.calls.length, new Uint8Array(readable.getMappedRange())]).toEqual([1, expected]);
+});
+
+test('an upload behind a queued command comes after it, and a binding submits both', async () => {
+  const { rm, device, pool } = await setUp();
+  const [first, second] = [pool.allocate(4), pool.allocate(4)];
+  await rm.fill(first, 1);
+  const submit = vi.spyOn(device.queue, 'submit');
+  void rm.copy(second, first);
+  void rm.fill(first, 2);
+  expect([first.binding.size, second.binding.size, submit.mock.calls.length]).toEqual([4, 4, 1]);
+  expect([(await bytesOf(rm, first))[0], (await bytesOf(rm, second))[0]]).toEqual([2, 1]);
+});
+
 test('copies that are not awaited share one submit, even a few promises apart', async () => {
   const { rm, device, pool } = await setUp();
   const block = pool.allocate(400);
