@@ -76,7 +76,9 @@ function bytesTarget(what: string, bytes: number, goal: number): Target {
 }
 
 async function passes(manager: ResourceManager, device: GPUDevice, { budget }: Options) {
-  const raw = Array.from({ length: ARRAYS }, () => ({ buffer: device.createBuffer({ size: 4 * LENGTH, usage: STORAGE }) }));
+  const raw = Array.from({ length: ARRAYS }, () => ({
+    buffer: device.createBuffer({ size: 4 * LENGTH, usage: STORAGE }),
+  }));
   const arrays = raw.map(() => managed(new Float32Array(LENGTH).fill(1)));
   const [a, b, c, d, e, f, g, h, i, j] = arrays;
   const frameOf = (pass: (bindings: GPUBufferBinding[]) => void) => () =>
@@ -151,10 +153,17 @@ export async function frames(options: Options): Promise<Findings> {
     table: {
       titles: [`A frame${where}`, 'Raw WebGPU', 'memferry', 'Ratio'],
       labels: 1,
-      rows: cases.map(([what, pair]) => [what, formatTiming(pair.raw), formatTiming(pair.memferry), ratioOf(pair).toFixed(2)]),
+      rows: cases.map(([what, pair]) => [
+        what,
+        formatTiming(pair.raw),
+        formatTiming(pair.memferry),
+        ratioOf(pair).toFixed(2),
+      ]),
     },
     targets: [
-      ...cases.map(([what, pair, goal]) => ratioTarget(`${what}, against raw WebGPU${where}`, ratioOf(pair), '≤', goal)),
+      ...cases.map(([what, pair, goal]) =>
+        ratioTarget(`${what}, against raw WebGPU${where}`, ratioOf(pair), '≤', goal),
+      ),
       bytesTarget('Moved by frames over resident arrays', resident, 0),
       bytesTarget('Moved after changing 16 bytes', changed, 16),
     ],

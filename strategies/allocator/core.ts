@@ -372,7 +372,7 @@ export class AllocatorCore {
     if (allocation && options.zero && (this.parent || !this.resource.zeroed)) {
       try {
         if (this.hasViews) fillBuffer((allocation.memory as HostMemory).buffer, allocation.offset, bytes, 0);
-        else this.runtime.transfers.fill(allocation, 0, bytes, 0);
+        else this.runtime.transfers.fill(allocation, 0, bytes, 0, true);
       } catch (error) {
         this.runtime.undo(allocation);
         throw error;
