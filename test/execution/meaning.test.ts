@@ -53,6 +53,18 @@ const PROGRAMS = {
       'y[i] = (big[i] ? 1 : 2) + (zero ? 4 : 8) + (typeof zero === "bigint")',
     ],
   ],
+  'what a copy would lose': [
+    ['const make = () => (v) => v; return { f: make(), g: make() }', 'y[i] = (f === g) + 2 * [f].includes(g)'],
+    ['const make = () => (v) => v; return { f: make(), g: make() }', 'y[i] = new Set([f, g, f]).size'],
+    ['return { l: Object.assign([1, 2], { unit: 4 }) }', 'y[i] = Object.keys(l).length'],
+    ['return { d: Object.create(null) }', 'y[i] = +("toString" in d)'],
+    ['return { z: new Uint16Array(44).subarray(4) }', 'y[i] = [z][0].byteOffset'],
+    ['const v = new DataView(x.buffer); return { v, h: { v } }', 'y[i] = +(h.v === v)'],
+    [
+      'return { f: Function("return (v) => { function g(a) { arguments[0] = 9; return a } return g([v][0]) }")() }',
+      'y[i] = f(i)',
+    ],
+  ],
   changes: [
     [
       'const nodes = list(() => ({ d: 0 }), 41); return { nodes, edges: list((i) => ({ from: nodes[i] })) }',
@@ -221,6 +233,18 @@ describe.each(CPU_POLICIES)('on %s', (backend) => {
     expect(rows[21].data).toBe(x);
   });
 
+  test('a managed array is found under a symbol, and may be read beside the array that it wraps', async () => {
+    const [data, y] = [floats(N), floats(N)];
+    const h = { [Symbol.for('k')]: wrap(data) };
+    await forall(on(backend), N, { h, y }, (i, { h, y }) => {
+      y[i] = h[Symbol.for('k')][i];
+    });
+    await forall(on(backend), N, { data, m: h[Symbol.for('k')], y }, (i, { data, m, y }) => {
+      for (const one of [data, m]) y[i] += one.at(-1) + String(i).length;
+    });
+    expect(y).toEqual(floats(N, (i) => i + 2 * (N - 1 + String(i).length)));
+  });
+
   test('teams get their scratch, and the arguments keep none of it', async () => {
     const args = { sums: [] };
     await launch(on(backend), { teams: 2, scratch: { t: [Int32Array, 2] } }, args, (team, { sums, t }) => {
@@ -298,11 +322,24 @@ describe.each(CPU_POLICIES)('on %s', (backend) => {
 
   if (backend === 'seq') return;
 
+  test.each([1, 2, 3, 4])('each axis of a view of rank %d is checked in JavaScript', async (rank) => {
+    const A = view(floats(5 ** rank), new Array(rank).fill(5), { offsets: new Array(rank).fill(-1) });
+    for (let axis = 0; axis < rank; axis++) {
+      const at = Array.from({ length: rank }, (_, k) => (k === axis ? 'i - 1' : 0));
+      for (const access of [`A.get(${at})`, `A.set(${at}, 1)`]) {
+        const body = fn(`(i, { A, seen }) => { seen.push(${access}) }`);
+        await forall(on(backend), 5, { A, seen: [] }, body);
+        await expect(forall(on(backend), 6, { A, seen: [] }, body)).rejects.toThrow(BoundsError);
+      }
+    }
+  });
+
   test.each([
     ['return {}', 'y[i] = x[i + 1]'],
     ['return { at: (a, k) => a[k] }', 'y[i] = at(x, i + 1)'],
     ['return { o: { x, at(k) { return this.x[k] } } }', 'y[i] = o.at(i + 1)'],
     ['return { rows: list(() => x) }', 'y[i] = rows[i][i + 1]'],
+    ['return { z: new Float64Array(39) }', 'z[i] = 1'],
     ['return { h: new Int32Array(40) }', 'p.atomic.add(h, i + 1, 1)'],
   ])('outside a typed array is a BoundsError, whether or not the body compiles: %s: %s', async (setup, statements) => {
     for (const more of ['', 'String(i);', 'p.seen.push(i);']) {

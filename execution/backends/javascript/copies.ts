@@ -1,10 +1,12 @@
 // Copies of a body and its helpers, for the calling thread: with bounds checks, or over other values than they capture.
 // The arguments keep the user's functions. A copy takes one's place only where it is called.
 
+import type { AnyNode } from 'acorn';
 import { canGenerateCode, isError } from '../../../resources/realm.ts';
 import type { Guard as ValueGuard } from '../../compiler/frontend/arguments/guard.ts';
 import { SELF } from '../../compiler/frontend/arguments/portable.ts';
 import type { Copyable, Reach } from '../../compiler/frontend/arguments/reach.ts';
+import { someNode } from '../../compiler/frontend/syntax/ast.ts';
 import type { AnyFunction } from '../../compiler/program.ts';
 import { CHECKS } from './guard.ts';
 import { instrument, preamble, prefixFor } from './instrument.ts';
@@ -17,22 +19,25 @@ export interface Copies {
   bind(values: readonly unknown[], rebinds: boolean): void;
 }
 
-const made = /* @__PURE__ */ new WeakMap<Reach, [unchecked?: Copies | null, checked?: Copies | null]>();
+/** Which indices are checked. With `rest`, those are not that are the loop's own, whose range lies inside their arrays. */
+export type Checks = 'none' | 'rest' | 'all';
 
-function generate(reach: Reach, body: Copyable, guards: readonly ValueGuard[], checks: boolean): Copies | null {
+const made = /* @__PURE__ */ new WeakMap<Reach, Partial<Record<Checks, Copies | null>>>();
+
+function generate(reach: Reach, body: Copyable, guards: readonly ValueGuard[], level: Checks): Copies | null {
+  const checks = level !== 'none';
+  const isSafe = (member: AnyNode) => reach.plain.has(member) || (level === 'rest' && reach.byIndex.has(member));
   const { helpers, calls, testsResults } = reach;
   const all = [body, ...helpers];
   const $ = prefixFor(all.map(({ source }) => source.text));
   const nameOf = (position: number) => (position < 0 ? '' : position);
   const capturesOf = ({ position }: Copyable) => [...(guards[position]?.bindings ?? [])];
-  // A helper with no brackets has nothing to check, and one that calls nothing leads to no other.
-  const needed = helpers.filter(
-    (helper) =>
-      capturesOf(helper).length > 0 || /\[|[\w\])]\s*\(/.test(helper.source.text.slice(helper.source.node.body.start)),
-  );
+  // A helper that has nothing to check, and leads to no other, runs as it is.
+  const matters = (node: AnyNode) =>
+    node.type === 'CallExpression' || (node.type === 'MemberExpression' && node.computed && !isSafe(node));
+  const needed = helpers.filter((helper) => capturesOf(helper).length > 0 || someNode(helper.source.node, matters));
   const positions = new Set(needed.map(({ position }) => position));
-  const calleesOf = (call: object) =>
-    [...(calls.get(call as never) ?? [])].filter((position) => positions.has(position));
+  const calleesOf = (call: AnyNode) => [...(calls.get(call) ?? [])].filter((position) => positions.has(position));
   const declare = (one: Copyable) => {
     const [n, captures] = [nameOf(one.position), capturesOf(one)];
     const names = captures.map(([name]) => (name === 'this' ? SELF : name));
@@ -43,7 +48,7 @@ function generate(reach: Reach, body: Copyable, guards: readonly ValueGuard[], c
           ${$}own${n} = ${captures.length === 0} || ${$}rebinds ? ${$}values[${one.position}] : ${$}miss;
           ${captures.map(([, at], k) => `${names[k]} = ${$}values[${at}];`).join('')}
         };
-        return ${instrument(one.source, { $, checks, testsResults, calleesOf })};
+        return ${instrument(one.source, { $, checks, testsResults, isSafe, calleesOf })};
       })();`;
   };
   const copies = [body, ...needed];
@@ -62,13 +67,12 @@ function generate(reach: Reach, body: Copyable, guards: readonly ValueGuard[], c
 }
 
 /** The copies for a program; undefined if only the user's own body will do. */
-export function copiesFor(reach: Reach, guards: readonly ValueGuard[], checks: boolean): Copies | undefined {
+export function copiesFor(reach: Reach, guards: readonly ValueGuard[], level: Checks): Copies | undefined {
   if (reach.body === undefined || !canGenerateCode()) return undefined;
-  const known = made.get(reach) ?? [];
-  const at = Number(checks);
-  if (known[at] === undefined) {
-    known[at] = generate(reach, reach.body, guards, checks);
+  const known = made.get(reach) ?? {};
+  if (known[level] === undefined) {
+    known[level] = generate(reach, reach.body, guards, level);
     made.set(reach, known);
   }
-  return known[at] ?? undefined;
+  return known[level] ?? undefined;
 }

@@ -20,6 +20,8 @@ export interface Instrumentation {
   readonly checks: boolean;
   /** As in `Reach`. */
   readonly testsResults: boolean;
+  /** Whether a member is known to need no check. */
+  readonly isSafe?: (member: AnyNode) => boolean;
   /** For a call: each `n` for which `${$}own${n}`, if it is the callee, gives way to `${$}copy${n}`. */
   readonly calleesOf?: (call: AnyNode) => readonly number[];
 }
@@ -93,6 +95,7 @@ class Rewriter {
     if (node.type === 'ChainExpression') return this.#copy(node);
     if (node.type !== 'MemberExpression' || node.object.type === 'Super' || hasOptionalLink(node))
       return this.#copy(node, use);
+    if (this.#options.isSafe?.(node)) return this.#copy(node);
     if (node.computed && use === 'store') return this.#store(node);
     if (node.computed && use === 'value' && !this.#isTested(node)) return this.#read(node);
     if (memberKey(node) !== 'buffer' || node.object.type !== 'Identifier' || text.includes('byteOffset'))

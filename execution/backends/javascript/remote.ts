@@ -14,6 +14,7 @@ import { countOf } from '../../ranges/schedule.ts';
 import { type BoundBody, runLoop, teamBody } from './bound-body.ts';
 import { CHECKS, Guard } from './guard.ts';
 import type { ScriptReduced } from './job.ts';
+import { viewFor } from './views.ts';
 
 /** A `Signature` with source for its functions and empty arrays for its array types. */
 export interface RemoteSignature {
@@ -84,7 +85,7 @@ export function revive(script: RemoteScript): { loop: BoundBody; guard: Guard } 
     const text = checked?.get(source) ?? `'use strict'; return ${source}`;
     return cached(functions, text, () => new Function(text)(...CHECKS));
   };
-  const args = reviveArguments(script.args, arrays as never, evaluate, checked !== undefined);
+  const args = reviveArguments(script.args, arrays as never, evaluate, checked && viewFor);
   const signature = withRebuiltCombiners(reviveSignature(script.signature, evaluate), args);
   const own = rebuiltBody(args) ?? evaluate(script.body);
   const add = (name: string, scratch: unknown) => define(args, name, scratch, false, true);

@@ -110,6 +110,34 @@ function generatedRow({ body, args, at, list, accumulators, keys }: RowContext, 
   return new Function('refuse', source)(refuseResult);
 }
 
+/** A shorter launch gains too little by a loop of its own to be counted. */
+const LEAST_COUNTED = 1024;
+/** After this many iterations, optimising another loop costs a function little beside what it has taken. */
+const ENOUGH_FOR_OWN_LOOP = 4_000_000;
+
+const records = /* @__PURE__ */ new WeakMap<
+  object,
+  { readonly counts: WeakMap<object, { left: number }>; functions: number }
+>();
+
+/**
+ * The owner of the loop for `count` more iterations of a function. The closures of one literal can share their
+ * program's. But two literals with the same source cannot both be inlined there, and nothing tells those cases apart,
+ * so a function that has been busy gets its own.
+ */
+export function ownerOf(program: object, body: AnyFunction, count: number): object {
+  if (count < LEAST_COUNTED) return program;
+  const record = records.get(program) ?? { counts: new WeakMap(), functions: 0 };
+  let own = record.counts.get(body);
+  if (own === undefined) {
+    own = { left: ENOUGH_FOR_OWN_LOOP };
+    record.counts.set(body, own);
+    if (record.functions++ === 0) records.set(program, record);
+  }
+  own.left -= count;
+  return own.left < 0 && record.functions > 1 ? own : program;
+}
+
 const rows = /* @__PURE__ */ new WeakMap<object, Row[]>();
 
 /**

@@ -2,13 +2,15 @@
 
 import type { Reach } from '../../compiler/frontend/arguments/reach.ts';
 import type { Signature } from '../../compiler/program.ts';
+import { countOf } from '../../ranges/schedule.ts';
 import { type BoundBody, runLoop, teamBody } from './bound-body.ts';
-import { type Copies, copiesFor } from './copies.ts';
+import { type Checks, type Copies, copiesFor } from './copies.ts';
 import { Guard } from './guard.ts';
 import type { ScriptJob, ScriptReduced } from './job.ts';
 import { OwnObjects } from './own-objects.ts';
 import { reduceInBlocks, remoteScript } from './portable.ts';
 import { revive } from './remote.ts';
+import { ownerOf } from './rows.ts';
 
 const NO_VALUES: readonly unknown[] = [];
 
@@ -19,6 +21,16 @@ function withCopies({ signature, resolved }: ScriptJob, { functions }: Copies): 
     return reduction.custom && combine ? { ...reduction, custom: { ...reduction.custom, combine } } : reduction;
   });
   return { ...signature, reductions };
+}
+
+function levelFor({ domain, arrays }: ScriptJob, { byIndex }: Reach): Checks {
+  for (const { axis, slots } of byIndex.values()) {
+    const { begin, step, count } =
+      domain.kind === 'box' ? domain.axes[axis] : { begin: domain.min, step: domain.max - domain.min, count: 2 };
+    const last = begin + step * (count - 1);
+    if (Math.min(begin, last) < 0 || slots.some((slot) => Math.max(begin, last) >= arrays[slot].length)) return 'all';
+  }
+  return 'rest';
 }
 
 function run(job: ScriptJob, loop: BoundBody, guard: Guard | undefined): ScriptReduced[] {
@@ -41,14 +53,18 @@ export function runScript(job: ScriptJob, checks: boolean): ScriptReduced[] {
       const { loop, guard } = revive(script);
       return run(job, loop, checks ? guard : undefined);
     }
-    copies = checks || isStale ? copiesFor(reach, guards, checks) : undefined;
+    copies = checks || isStale ? copiesFor(reach, guards, checks ? levelFor(job, reach) : 'none') : undefined;
     copies?.bind(objects.values(), isStale || !reach.callsOpaque);
     const own = copies?.functions[-1] ?? job.body;
     const signature = copies && isStale ? withCopies(job, copies) : job.signature;
     const guard = checks ? new Guard(job.arrays, program.arrays, resolved.arrays) : undefined;
     const { args } = objects;
     const body = signature.team ? teamBody(own, args, signature, guard, objects.add.bind(objects)) : own;
-    return run(job, { body, args, signature, domain, list, owner: copies ?? program }, guard);
+    return run(
+      job,
+      { body, args, signature, domain, list, owner: copies ?? ownerOf(program, own, countOf(domain)) },
+      guard,
+    );
   } finally {
     copies?.bind(NO_VALUES, false);
     objects.close();

@@ -5,13 +5,14 @@ import type { Addressing } from '../../../../managed/elements/layout.ts';
 import type { AnyFunction, ArrayUse } from '../../program.ts';
 import { builtinPath } from '../syntax/globals.ts';
 import { readSource, type Source } from '../syntax/source.ts';
+import { sourceOf } from '../syntax/source-cache.ts';
 import type { Guard, Step } from './guard.ts';
 import type { Snapshot } from './match.ts';
 
 /** One value. `slot` is −1 for an array whose elements are not used. */
 export type PortableValue =
   | { readonly kind: 'data'; readonly data: unknown }
-  | { readonly kind: 'object'; readonly keys: readonly string[] }
+  | { readonly kind: 'object'; readonly keys: readonly string[]; readonly inherits: boolean }
   | { readonly kind: 'list'; readonly length: number }
   | { readonly kind: 'array'; readonly slot: number; readonly type: string }
   | {
@@ -88,7 +89,7 @@ function portableValue(guard: Guard, value: unknown, detail: unknown): PortableV
       };
     case 'object':
     case 'opaque':
-      return { kind: 'object', keys: guard.keys ?? [] };
+      return { kind: 'object', keys: guard.keys ?? [], inherits: guard.expected !== -1 };
     case 'list':
       return guard.primitives ? { kind: 'data', data: detail } : { kind: 'list', length: guard.minLength };
     case 'function':
@@ -122,11 +123,18 @@ export function portableArguments(
     if (!firsts.has(value)) firsts.set(value, at);
     if (!richest.has(value) || worth(guard) > worth(guards[richest.get(value) as number])) richest.set(value, at);
   }
+  // Functions with one source are still different functions.
+  const functions = [...new Set(values.filter((value) => typeof value === 'function'))];
   const valueAt = (at: number): PortableValue => {
     const first = firsts.get(values[at]) ?? at;
     if (first < at) return { kind: 'same', position: first };
     const best = (first === at ? richest.get(values[at]) : undefined) ?? at;
-    return portableValue(guards[best], values[best], details?.[best]);
+    const value = portableValue(guards[best], values[best], details?.[best]);
+    if (value.kind !== 'function') return value;
+    const twins = functions.filter((other) => sourceOf(other as AnyFunction) === guards[at].expected);
+    return twins.length > 1
+      ? { ...value, source: `(/* ${twins.indexOf(values[at] as never)} */ ${value.source})` }
+      : value;
   };
   const members = guards.map((guard, at) => {
     const { parent, step, key, own } = guard;

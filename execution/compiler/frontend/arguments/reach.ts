@@ -27,6 +27,10 @@ export interface Reach {
   readonly helpers: readonly Copyable[];
   /** For a call: the positions of the functions that it may be of. */
   readonly calls: ReadonlyMap<AnyNode, ReadonlySet<number>>;
+  /** The computed members whose object is no typed array. */
+  readonly plain: ReadonlySet<AnyNode>;
+  /** Those whose key is one of the loop's own indices, with the arrays that they may be of. */
+  readonly byIndex: ReadonlyMap<AnyNode, { readonly axis: number; readonly slots: readonly number[] }>;
   /** Copies of the body and of `helpers` stand for every function that runs. */
   readonly copiesAll: boolean;
   /** They stand for every function that indexes anything. */

@@ -1,6 +1,7 @@
 // Rebuilds a call's arguments on a worker. Nothing here needs the parser.
 
 import type { TypedArray } from '../../../../managed/elements/element-types.ts';
+import type { Addressing } from '../../../../managed/elements/layout.ts';
 import { accessView } from '../../../../managed/elements/view-access.ts';
 import { atomic } from '../../../body/atomic.ts';
 import type { AnyFunction, Signature } from '../../program.ts';
@@ -51,12 +52,12 @@ function link(
   if (isClass) Object.setPrototypeOf(made.m.prototype, above.prototype);
 }
 
-/** The arguments object, over one array for each slot. `evaluate` gives the value of an expression's source. With `checked`, views check each axis. */
+/** The arguments object, over one array for each slot. `evaluate` gives the value of an expression's source. */
 export function reviveArguments(
   { members }: PortableArguments,
   arrays: readonly TypedArray[],
   evaluate: (source: string) => unknown,
-  checked = false,
+  makeView: (addressing: Addressing, data: TypedArray, name: string) => unknown = (at, data) => accessView(at, data),
 ): object {
   const built: unknown[] = [];
   const links: (() => void)[] = [];
@@ -66,14 +67,16 @@ export function reviveArguments(
     switch (value.kind) {
       case 'data':
         return value.data;
-      case 'object':
-        return Object.fromEntries(value.keys.map((key) => [key, undefined]));
+      case 'object': {
+        const object = Object.fromEntries(value.keys.map((key) => [key, undefined]));
+        return value.inherits ? object : Object.setPrototypeOf(object, null);
+      }
       case 'list':
         return new Array(value.length);
       case 'array':
         return arrayOf(value);
       case 'view':
-        return accessView(value.addressing, arrayOf(value), checked ? value.name : undefined);
+        return makeView(value.addressing, arrayOf(value), value.name);
       case 'function':
         return evaluate(value.source);
       case 'closure': {

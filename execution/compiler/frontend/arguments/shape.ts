@@ -246,9 +246,10 @@ export class Argument {
   child(key: string): Argument {
     let child = this.children.get(key);
     if (child) return child;
-    const plain = /^[A-Za-z_$][\w$]*$/.test(key);
-    let name = `${this.name}${plain ? `.${key}` : `[${/^\d+$/.test(key) ? key : JSON.stringify(key)}]`}`;
-    if (this === this.shape.root || this.isScope) name = key;
+    const text = String(key);
+    const plain = /^[A-Za-z_$][\w$]*$/.test(text);
+    let name = `${this.name}${plain ? `.${text}` : `[${/^\d+$/.test(text) ? text : JSON.stringify(text)}]`}`;
+    if (this === this.shape.root || this.isScope) name = text;
     if (this.kind === 'function' && key === 'prototype') name = this.name;
     if (this.isPrototype && key === 'constructor') name = (this.value as object).constructor.name;
     const found = findProperty(this.value as object, key);

@@ -9,6 +9,11 @@ const NOTHING: readonly Ref[] = [];
 const ANYTHING: readonly Ref[] = [UNKNOWN];
 const FRESH: readonly Ref[] = [LOCAL];
 
+/** Built-ins that store in no typed array that they are given or called on. */
+const READING_GLOBALS =
+  /^(Math|Number|String|Boolean|BigInt|JSON|console|parse\w+|is\w+|Object\.(keys|values|entries))(\.\w+)?$/;
+const READING_METHODS =
+  /^(at|concat|every|filter|find\w*|flat\w*|forEach|get|has|includes|(i|lastI)ndexOf|join|map|push|reduce\w*|slice|some|sub(array|view)|to[A-Z]\w*)$/;
 /** Built-ins whose result is new. */
 const MAKES_ARRAY = /^(\w*Array(\.(from|of))?)$/;
 
@@ -56,6 +61,11 @@ export class Pass {
     if (node.computed) this.#escape(node.property);
     if (node.object.type === 'Super') return [...this.#fn.self.methods].flatMap((method) => method.superclass() ?? []);
     const objects = this.#note(this.#visit(node.object), node.optional ? 'test' : 'need');
+    if (node.computed) {
+      const known = this.#pointsTo.indexed.get(node) ?? new Set();
+      for (const object of objects) known.add(object);
+      this.#pointsTo.indexed.set(node, known);
+    }
     if (node.property.type !== 'PrivateIdentifier') return objects;
     for (const object of objects) {
       if (object instanceof Argument) this.#pointsTo.usage.giveUp(object, 'has private fields');
@@ -116,10 +126,16 @@ export class Pass {
       return spread ? ANYTHING : refs;
     });
     const { source } = this.#fn;
-    const site = { args, spread, place: { text: source.text, node }, ...(isPlainCall(node) && { within: source }) };
     const callee = node.callee.type === 'ChainExpression' ? node.callee.expression : node.callee;
     const use = node.optional ? 'test' : 'need';
     const path = pathOf(callee)?.join('.') ?? '';
+    const isGlobal =
+      source.scopes.free.some((use) => use.node.start === callee.start) && !this.#captures(path.split('.')[0]);
+    const storesNothing =
+      (isGlobal && READING_GLOBALS.test(path)) ||
+      (callee.type === 'MemberExpression' && READING_METHODS.test(memberKey(callee) ?? ''));
+    const place = { text: source.text, node };
+    const site = { args, spread, place, storesNothing, ...(isPlainCall(node) && { within: source }) };
     if (MAKES_ARRAY.test(path) && this.#visit(callee).every((ref) => typeof ref === 'string')) {
       pointsTo.escape(args.flat());
       return FRESH;
@@ -133,6 +149,10 @@ export class Pass {
       const results = pointsTo.call(this.#note(pointsTo.read([object], key, receivers), use), receivers, site);
       return object === LOCAL && key === 'fill' ? FRESH : results;
     });
+  }
+
+  #captures(name: string): boolean {
+    return this.#outside(name).some((ref) => ref !== UNKNOWN);
   }
 
   /** What a name from outside the function may be. */

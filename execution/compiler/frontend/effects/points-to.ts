@@ -1,11 +1,12 @@
 // What reading, writing, calling or losing sight of a value means for the arguments that it may be.
 
-import type { AnyNode, ClassExpression } from 'acorn';
+import type { AnyNode, ClassExpression, MemberExpression } from 'acorn';
 import { KernelError } from '../../../../resources/errors.ts';
 import { findProperty, hasOnlyOrdinaryKeys, isFromObjectPrototype, isPrimitive } from '../arguments/classify.ts';
 import { OUTER_VARIABLE_IN_TEAM_LOOP, SYNC_IN_TEAM_LOOP } from '../arguments/messages.ts';
 import { Argument, Opaque, type Shape } from '../arguments/shape.ts';
 import { excerptOf, isFunction, type Place } from '../syntax/ast.ts';
+import { builtinPath } from '../syntax/globals.ts';
 import type { Binding } from '../syntax/scope.ts';
 import type { Source } from '../syntax/source.ts';
 import { type Depth, Usage } from './usage.ts';
@@ -55,6 +56,8 @@ export interface CallSite {
   readonly place: Place;
   /** The source that it is in, if it is a plain call. */
   readonly within?: Source;
+  /** If it is of a built-in, that stores in no typed array. */
+  readonly storesNothing?: boolean;
 }
 
 const READS_ONLY =
@@ -94,6 +97,8 @@ export class PointsTo {
   readonly indirect = new Set<Argument>();
   /** The calls of functions whose source is known, each with the source that it is in. */
   readonly userCalls = new Map<AnyNode, Source>();
+  /** What the object of each computed member may be. */
+  readonly indexed = new Map<MemberExpression, Set<Ref>>();
   readonly #variables = new Map<Binding | undefined, Set<Ref>>();
   readonly #callables = new Map<AnyNode, Callable>();
   readonly #teamCalls = new Map<object, [string, Place]>();
@@ -127,7 +132,7 @@ export class PointsTo {
       seen.add(ref);
       if (ref instanceof Argument && !ref.isPrototype) this.usage.lose(ref);
       if (ref instanceof Callable || ref.kind === 'function') this.escape(this.#enter(ref, [UNKNOWN], UNSEEN), seen);
-      else if (ref.kind === 'array' || ref.kind === 'view') this.usage.access(ref, true, true);
+      else if (ref.kind === 'array' || ref.kind === 'view') this.usage.access(ref, true, false);
       else if (ref.kind === 'opaque') this.usage.giveUp(ref, 'has state that cannot be copied');
       else if (ref.kind === 'object' || ref.kind === 'list') {
         const isInstance = ref.kind === 'object' && (ref.guard.expected as number) > 0;
@@ -143,8 +148,9 @@ export class PointsTo {
     for (const ref of [...left, ...right]) {
       if (!(ref instanceof Argument)) continue;
       if (ref.kind === 'array' || ref.kind === 'view') this.usage.access(ref, false, false);
+      if (ref.kind === 'function') this.usage.unportable ??= `the function \`${ref.name}\` is compared`;
       const converts = ref.kind === 'object' && !isFromObjectPrototype(ref.value as object, 'valueOf');
-      if (!isStrict && (converts || ref.kind === 'opaque')) this.escape([ref]);
+      if (ref.kind === 'opaque' || (converts && !isStrict)) this.escape([ref]);
     }
   }
 
@@ -169,7 +175,7 @@ export class PointsTo {
     if ((owner.kind === 'array' || owner.kind === 'list') && !isElement) {
       const isBuiltIn = owner.hasBuiltIn(key) && (key === 'length' || owner.hasBuiltIn('constructor'));
       if (!isBuiltIn) usage.giveUp(owner, `has its own \`${key}\``);
-      else if (key === 'buffer') usage.giveUp(owner, 'has its buffer taken');
+      else if (key === 'buffer' || key === 'byteOffset') usage.giveUp(owner, 'has its buffer taken');
       // Such a property may be a managed array.
       if (owner.kind === 'list' && key !== 'length' && Object.hasOwn(owner.value as object, key))
         return [owner.child(key)];
@@ -179,7 +185,8 @@ export class PointsTo {
       const reads = owner.kind === 'view' ? key === 'get' : isElement || READS_ONLY.test(key);
       const writes = owner.kind === 'view' && key === 'set';
       const unseen = !measures && !reads && !writes;
-      usage.access(owner, reads || unseen, writes || unseen);
+      usage.access(owner, reads || unseen, writes);
+      if (unseen) usage.lose(owner);
       return [unseen ? UNKNOWN : HARMLESS];
     }
     if (owner.kind === 'list' && !isElement && key !== 'length') {
@@ -314,6 +321,9 @@ export class PointsTo {
         this.#teamCalls.set(site.place.node, [callee.slice('team.'.length), site.place]);
         for (const body of site.args.at(-1) ?? []) if (body instanceof Callable) this.#checkTeamLoop(body);
       }
+      const isMath = callee instanceof Argument && /^Math\./.test(builtinPath(callee.value) ?? '');
+      if (!site.storesNothing && !isMath && (callee === UNKNOWN || callee instanceof Argument))
+        this.usage.storeUnknown();
       this.escape(site.args.flat());
       if (callee === UNKNOWN) this.escape(receivers);
       return [UNKNOWN];

@@ -3,8 +3,9 @@
 import type { AnyNode } from 'acorn';
 import type { ArrayUse, Signature } from '../../program.ts';
 import type { Copyable, Reach } from '../arguments/reach.ts';
-import type { Shape } from '../arguments/shape.ts';
+import { Argument, type Shape } from '../arguments/shape.ts';
 import { isFunction, someNode } from '../syntax/ast.ts';
+import { cornerOf } from '../syntax/corners.ts';
 import { mayBeShadowed, mayChangeObjects, nameOf } from '../syntax/free-variables.ts';
 import type { FreeUse } from '../syntax/scope.ts';
 import type { Source } from '../syntax/source.ts';
@@ -38,6 +39,18 @@ function shadowedName(fn: Callable): string | undefined {
   return use && nameOf(use);
 }
 
+/** Whether a function may mean something else outside strict mode, which its source does not show that it is in. */
+function dependsOnMode(source: Source): boolean {
+  const methods = new Set<AnyNode>([source.node]);
+  const mayDepend = (node: AnyNode): boolean => {
+    if (node.type === 'MethodDefinition' || node.type === 'Property') methods.add(node.value);
+    if (node.type === 'WithStatement' || (node.type === 'Identifier' && node.name === 'arguments')) return true;
+    const isPlainFunction = isFunction(node) && node.type !== 'ArrowFunctionExpression' && !methods.has(node);
+    return isPlainFunction && someNode(node, ({ type }) => type === 'ThisExpression');
+  };
+  return isFunction(source.node) && (cornerOf(source) !== undefined || someNode(source.node, mayDepend));
+}
+
 /** Whether the function's source, evaluated again, does what the function does. */
 function meansTheSameAgain({ node, scopes, usesPrivate, usesSuper }: Source): boolean {
   if (!isFunction(node) || usesPrivate || usesSuper) return false;
@@ -49,6 +62,22 @@ function meansTheSameAgain({ node, scopes, usesPrivate, usesSuper }: Source): bo
 
 const indexes = ({ source }: Callable): boolean =>
   someNode(source.node, (node) => node.type === 'MemberExpression' && node.computed);
+
+/** The indexing that needs no check, or none where the launch's range lies inside the array. */
+function needlessChecks({ indexed }: PointsTo, { node, scopes }: Source, { rank, team }: Signature) {
+  const parameters = isFunction(node) && !team ? node.params.slice(0, rank).map((one) => scopes.bindings.get(one)) : [];
+  const [plain, byIndex] = [new Set<AnyNode>(), new Map<AnyNode, { axis: number; slots: number[] }>()];
+  for (const [member, refs] of indexed) {
+    const objects = [...refs].filter((ref) => ref instanceof Argument);
+    if (objects.length === 0 || objects.length < refs.size) continue;
+    const slots = objects.filter(({ kind }) => kind === 'array').map(({ guard }) => guard.slot);
+    const index = scopes.bindings.get(member.property);
+    const axis = index?.writes.length === 1 ? parameters.indexOf(index) : -1;
+    if (slots.length === 0) plain.add(member);
+    else if (axis >= 0 && !slots.includes(-1)) byIndex.set(member, { axis, slots });
+  }
+  return { plain, byIndex };
+}
 
 /** The arrays that a body may use, and what else is known of its reach. */
 export function reachOf(
@@ -78,7 +107,9 @@ export function reachOf(
     if (globalsOf(fn).some(mayChangeObjects)) usage.changeUnknown();
     const name = shadowedName(fn);
     if (name) usage.unknown ??= `\`${name}\` may be a variable of yours, which only your own function can see`;
-    return !name && meansTheSameAgain(fn.source);
+    const isModal = dependsOnMode(fn.source);
+    if (isModal) usage.unportable ??= 'a function may depend on whether it is in strict mode';
+    return !name && !isModal && meansTheSameAgain(fn.source);
   });
   for (const [node, callees] of calls) {
     if (callees.size <= MAX_CALLEES) continue;
@@ -101,6 +132,7 @@ export function reachOf(
     body: hasBody ? { position: shape.body?.position ?? -1, source } : undefined,
     helpers: copyable.filter((fn) => fn !== body).flatMap(copies),
     calls,
+    ...needlessChecks(pointsTo, source, signature),
     copiesAll: uncopied.length === 0,
     checksAll: hasBody && (uncopied.length === 0 || !functions.some((fn) => fn !== body && indexes(fn))),
     testsResults: [...pointsTo.userCalls].some(([node, within]) => isTested(within, node, 'undefined', false)),

@@ -42,6 +42,7 @@ export class Usage {
   /** The keys that are read of values that are not followed, and whether any such value is changed. */
   readonly #unknownKeys = new Set<string>();
   #changesUnknown = false;
+  #storesUnknown = false;
 
   constructor(shape: Shape, depth: Depth) {
     this.#shape = shape;
@@ -78,7 +79,12 @@ export class Usage {
     this.#changesUnknown = true;
   }
 
-  /** Notes that it reads one. */
+  /** Notes that it calls something that may store in a typed array that is not followed. */
+  storeUnknown(): void {
+    this.#storesUnknown = true;
+  }
+
+  /** Notes that it reads a property of something that is not followed. */
   readUnknown(key: string): void {
     if (!/^-?\d/.test(key)) this.#unknownKeys.add(key);
   }
@@ -133,7 +139,12 @@ export class Usage {
       }
       if (size > depth.members || this.#shape.all.length > depth.values) this.#leaveUnread(argument);
     }
-    if (!guard.unread) return argument.fixedKeys().map((key) => argument.child(key));
+    if (!guard.unread) {
+      // A managed array may also be under a symbol, or a key that is not enumerable.
+      const hasHidden = kind === 'object' && !hasOnlyOrdinaryKeys(value as object);
+      const keys = new Set([...argument.fixedKeys(), ...(hasHidden ? Reflect.ownKeys(value as object) : [])]);
+      return [...keys].map((key) => argument.child(key as string));
+    }
     const first = list && !guard.changed && !isPrimitive(list[0]) && this.#depthOf(argument) < 4;
     return first ? [argument.child('0')] : [];
   }
@@ -147,7 +158,10 @@ export class Usage {
     const { kind, value, name } = argument;
     if (kind === 'array' || kind === 'list') {
       if (argument.scratch !== undefined) return;
-      if (kind === 'array' && this.#unknownKeys.has('buffer')) this.giveUp(argument, 'may have its buffer taken');
+      if (kind === 'list' && !argument.guard.unread && Object.keys(value as object).some((key) => !/^\d+$/.test(key)))
+        this.giveUp(argument, 'has members of its own');
+      if (kind === 'array' && (this.#unknownKeys.has('buffer') || this.#unknownKeys.has('byteOffset')))
+        this.giveUp(argument, 'may have its buffer taken');
       const keys = [Symbol.iterator, 'constructor', ...this.#unknownKeys];
       if (!keys.every((key) => argument.hasBuiltIn(key))) this.giveUp(argument, 'has members of its own');
     } else if (kind === 'object' && !hasOnlyOrdinaryKeys(value as object)) {
@@ -166,6 +180,9 @@ export class Usage {
   finish(): ArrayUse[] {
     const { all, root } = this.#shape;
     for (const argument of this.#lost) this.#checkLost(argument);
+    if (this.#changesUnknown || this.#storesUnknown || this.unknown || this.unread) {
+      for (const lost of this.#lost) if (lost.kind === 'array' || lost.kind === 'view') this.access(lost, true, true);
+    }
     for (const argument of this.#needed) {
       const isMissing = argument.kind === 'undefined' && argument.parent === root && !root.guard.changed;
       if (isMissing && !this.#tested.has(argument)) this.missing ??= missingArgument(argument);

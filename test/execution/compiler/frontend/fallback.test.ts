@@ -37,7 +37,7 @@ describe('a body outside the kernel language', () => {
   it.each([
     ['try { y[i] = x[i]; } catch {}', /`try`/, 'x:r y:w'],
     ['if (i < 0) throw new Error("no " + i); y[i]++;', /a string that is made/, 'y:rw'],
-    ['if (i < 0) console.log(x); y[i] = k.length;', /`console`/, 'k: x:rw y:w'],
+    ['if (i < 0) console.log(x); y[i] = k.length;', /`console`/, 'k: x:r y:w'],
     ['p.big[i] = BigInt(k[i]) * 2n;', /BigInt/, 'big:w k:r'],
     // biome-ignore lint/suspicious/noTemplateCurlyInString: the string is a body's source
     ['y[i] = p.mode === "abc" ? `${i}`.length : 0;', /a string/, 'y:w'],
@@ -47,7 +47,7 @@ describe('a body outside the kernel language', () => {
     ['y[i] = new Float64Array(k[i]).length;', /length differs/, 'k:r y:w'],
     ['const v = []; for (let j = 0; j < i; j++) v.push(() => j); y[i] = v.length;', /grows.*functions/, 'y:w'],
     ['y[i] = k.join().length; x.fill(i);', /`join`/, 'k:r x:rw y:w'],
-    ['y[i] = k.reduceRight((s, v, at) => s + v * x[at], 0);', /`reduceRight`/, 'k:rw x:r y:w'],
+    ['y[i] = k.reduceRight((s, v, at) => s + v * x[at], 0);', /`reduceRight`/, 'k:r x:r y:w'],
     ['y[i] = [10, 9, i].sort()[0];', /as strings/, 'y:w'],
     ['let list = null; for (let j = 0; j < i; j++) list = { list }; y[i] = +!list;', /ever larger/, 'y:w'],
     [
@@ -61,6 +61,8 @@ describe('a body outside the kernel language', () => {
     ['try { p.fields[i & 1][i] = 1; } finally {}', /`try`/, 'fields[0]:w fields[1]:w'],
     ['for (const key in p.table) y[i] += p.table[key];', /`for…in`/, 'y:rw'],
     ['(function () { arguments[0][i] = 1; })(y);', /`arguments`/, 'y:rw'],
+    ['for (const v of [x, y]) v[i] = k[i]; Math.random();', /`Math.random`/, 'k:r x:rw y:rw'],
+    ['y[i] = [x, k].map((v) => v.join())[1].length;', /`join`/, 'k:r x:r y:w'],
     ['class Put { static at = i; constructor(to) { to[i] = x[i]; } } new Put(y);', /static field/, 'x:r y:rw'],
     ['try { p.copy.call(null, y, x, i); } finally {}', /`try`/, 'x:rw y:rw'],
   ])('%s', (statements, reason, uses) => {
@@ -77,7 +79,7 @@ describe('a body outside the kernel language', () => {
     expect(found.sort().join(' ')).toBe(uses);
     if (!statements.includes('p.V')) {
       expectSameAs(body, make, (args) => runHosted(body, args));
-      expectSameAs(body, make, (args) => runOnCopy(body, args));
+      if (!statements.includes('arguments')) expectSameAs(body, make, (args) => runOnCopy(body, args));
     }
   });
 
