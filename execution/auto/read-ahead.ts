@@ -15,6 +15,9 @@ import { type Trial, Trials } from './trial.ts';
 const NEGLIGIBLE = 0.1;
 /** Nor is the calling thread where the workers take more milliseconds than this, besides what their data may cost. */
 const BRIEF = 50;
+/** Generous times for bringing an array, and each of its elements, to the workers and back. */
+const STAGING = 0.5;
+const PER_ELEMENT = 1e-5;
 
 /** One manager's choices between reading ahead and running at once. */
 export class ReadAhead {
@@ -78,8 +81,12 @@ export class ReadAhead {
     const choice = launcher.prepare(launcher.backends.threads, settings, [
       travels ? { ...read, place: 'workers' } : read,
     ]);
+    const moving = read.operands.reduce(
+      (total, { length }) => total + STAGING + length * PER_ELEMENT,
+      reading / NEGLIGIBLE,
+    );
     const observe = (milliseconds: number): void =>
-      trial.readAhead(reading + milliseconds, !travels || milliseconds < BRIEF + reading / NEGLIGIBLE);
+      trial.readAhead(reading + milliseconds, !travels || milliseconds < BRIEF + moving);
     return { ...choice, observe };
   }
 

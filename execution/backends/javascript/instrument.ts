@@ -35,7 +35,7 @@ export function prefixFor(texts: readonly string[]): string {
 
 /** The statements that instrumented source needs before it, in a function whose arguments are `CHECKS`. */
 export function preamble($: string): string {
-  return `'use strict'; const [${$}miss, ${$}caught, ${$}whole] = arguments, ${$}isView = ArrayBuffer.isView;`;
+  return `'use strict'; var [${$}miss, ${$}caught, ${$}whole] = arguments; const ${$}isView = ArrayBuffer.isView;`;
 }
 
 /** How a node uses a child that is a member: it stores there, or needs the member itself, or else takes its value. */

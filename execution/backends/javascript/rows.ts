@@ -92,7 +92,7 @@ function generatedRow({ body, args, at, list, accumulators, keys }: RowContext, 
     ${each((n, one) => `{ const v = result${n < keys.length ? `[${JSON.stringify(keys[n])}]` : ''}; ${accumulation(one, n)} }`)}
     ${step === 1 ? 'i = (i + 1) | 0' : 'i += step'};
   }`;
-  const copies = step === 1 ? copiesOf(body, args) : 1;
+  const copies = step === 1 ? copiesOf(body, args) : 0;
   // What the first calls load and check, the main loop need not. The engine sees to that only for a tiny body.
   // It shares what it has learnt among functions of equal source, which the serial number prevents.
   const source = `'use strict';
@@ -103,8 +103,8 @@ function generatedRow({ body, args, at, list, accumulators, keys }: RowContext, 
       ${each((n, { facts }) => `const a${n} = accumulators[${n}], combine${n} = a${n}.combine; let t${n} = ${facts ? '+' : ''}a${n}.total;`)}
       const first = i${inner}, end = first + count * step;
       let i = first;
-      do ${iteration} while (${copies > 1 ? `(end - i) & ${copies - 1}` : 'false'});
-      while (${step === 1 ? 'i < end' : 'i !== end'}) { ${iteration.repeat(copies)} }
+      ${copies > 0 ? `do ${iteration} while ((end - i) & ${copies - 1});` : ''}
+      while (${step === 1 ? 'i < end' : 'i !== end'}) { ${iteration.repeat(copies || 1)} }
       ${each((n) => `a${n}.total = t${n};`)}
     };`;
   return new Function('refuse', source)(refuseResult);
