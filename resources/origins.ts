@@ -7,10 +7,16 @@
 import { isSharedArrayBuffer } from './realm.ts';
 
 const PAGE = 65536;
-/** Below the data of a module that clang linked, and in the part of memferry's own memory that is kept clear. */
-const PROBED_WORD = 157;
-/** memferry's own memory starts with this word and two random ones. */
+/**
+ * Below the data of a module that clang linked, and in the part of memferry's own memory that is kept clear. Each
+ * thread picks its own, so that threads which probe one memory at once seldom meet.
+ */
+const PROBED_WORD = 128 + Math.floor(/* @__PURE__ */ Math.random() * 128);
+const MOST_PROBES = 16;
+/** memferry's own memory starts with this word, two random ones and a counter. */
 const SIGNATURE = 0x7972666d;
+
+const [UNSHARED, GROWING] = [-1, 0];
 
 /** One memory, under all the buffers that are known to be over it. */
 class Identity {
@@ -22,8 +28,10 @@ class Identity {
   watch: Watch | undefined;
   /** Memories that it has been compared with directly, and is not. */
   apart: WeakSet<Identity> | undefined;
-  /** The memory, if it is one whose growth detaches its buffer. */
+  /** The memory, if its growth is followed. */
   memory: WebAssembly.Memory | undefined;
+  /** The word that was last probed. */
+  word: Int32Array | undefined;
 
   constructor(buffer: ArrayBufferLike) {
     this.buffer = buffer;
@@ -38,9 +46,8 @@ interface Watch {
 }
 
 const identities = /* @__PURE__ */ new WeakMap<ArrayBufferLike, Identity>();
-/** By serial number. No two are on the same memory. */
-const sharedWatches = /* @__PURE__ */ new Map<number, WeakRef<Watch>>();
-const unsharedWatches = /* @__PURE__ */ new Map<number, WeakRef<Watch>>();
+/** By `kindOf` their buffers, and then by serial number. No two are on the same memory. */
+const watches = /* @__PURE__ */ new Map<number, Map<number, WeakRef<Watch>>>();
 let lastSerial = 0;
 
 /** One object for all the buffers over a memory that is watched. Any other buffer stands for itself: see `sameMemory`. */
@@ -54,7 +61,7 @@ export function sameMemory(a: ArrayBufferLike, b: ArrayBufferLike): boolean {
   if (a === b || first === undefined || second === undefined) return a === b;
   if (first === second) return true;
   if (first.watchers > 0 || second.watchers > 0 || first.apart?.has(second)) return false;
-  if (isSharedArrayBuffer(a) && isSharedArrayBuffer(b) && findTwin(a, [second]) !== undefined) {
+  if (isSharedArrayBuffer(a) && kindOf(a) === kindOf(b) && findTwin(a, [second]) !== undefined) {
     identities.set(a, second);
     return true;
   }
@@ -70,36 +77,47 @@ export function sameMemory(a: ArrayBufferLike, b: ArrayBufferLike): boolean {
 export function watch(source: ArrayBufferLike | WebAssembly.Memory, origin?: object): () => void {
   const memory = 'buffer' in source ? source : undefined;
   const buffer = memory?.buffer ?? (source as ArrayBufferLike);
-  const isShared = isSharedArrayBuffer(buffer);
-  if (!isShared && memory === undefined) return () => {};
+  if (!isSharedArrayBuffer(buffer) && memory === undefined) return () => {};
+  const kind = kindOf(buffer);
   const identity = identityOf(buffer) ?? new Identity(buffer);
-  const watches = isShared ? sharedWatches : unsharedWatches;
   identities.set(buffer, identity);
   identity.origin = origin ?? identity.origin;
   identity.memory ??= memory;
   if (identity.watchers++ === 0) {
     identity.watch = { identity, serial: ++lastSerial };
-    watches.set(lastSerial, new WeakRef(identity.watch));
+    watches.set(kind, (watches.get(kind) ?? new Map()).set(lastSerial, new WeakRef(identity.watch)));
   }
   return () => {
     if (--identity.watchers > 0 || identity.watch === undefined) return;
-    watches.delete(identity.watch.serial);
+    forget(kind, identity.watch.serial);
     identity.watch.identity = identity.watch = undefined;
     identity.checked = lastSerial;
   };
 }
 
-/** Marks a new memory of memferry's own, so that it is recognised on an engine without `Atomics.waitAsync` too. */
+/** Marks a new memory of memferry's own, which is then recognised on any engine, whatever other threads are doing. */
 export function sign(buffer: ArrayBufferLike): void {
   new Uint32Array(buffer, 0, 3).set([SIGNATURE, Math.random() * 2 ** 32, Math.random() * 2 ** 32]);
+}
+
+/** The same for all the buffers over one memory: its size, unless that may change, as that of a WebAssembly memory may. */
+function kindOf(buffer: ArrayBufferLike & { readonly growable?: boolean }): number {
+  if (!isSharedArrayBuffer(buffer)) return UNSHARED;
+  return buffer.growable || buffer.byteLength % PAGE === 0 ? GROWING : buffer.byteLength;
+}
+
+function forget(kind: number, serial: number): void {
+  const alike = watches.get(kind);
+  alike?.delete(serial);
+  if (alike?.size === 0) watches.delete(kind);
 }
 
 function identityOf(buffer: ArrayBufferLike): Identity | undefined {
   const known = identities.get(buffer);
   if (known !== undefined && (known.watchers > 0 || known.checked === lastSerial)) return known;
   const isShared = isSharedArrayBuffer(buffer);
-  if (!isShared && unsharedWatches.size === 0) return known;
-  const others = watchedSince(isShared ? sharedWatches : unsharedWatches, known?.checked ?? 0);
+  if (!isShared && !watches.has(UNSHARED)) return known;
+  const others = watchedSince(kindOf(buffer), known?.checked ?? 0);
   const twin = others.find(({ memory }) => memory?.buffer === buffer) ?? (isShared && findTwin(buffer, others));
   const identity = twin || known || (isShared ? new Identity(buffer) : undefined);
   if (identity === undefined) return undefined;
@@ -108,12 +126,12 @@ function identityOf(buffer: ArrayBufferLike): Identity | undefined {
   return identity;
 }
 
-function watchedSince(watches: Map<number, WeakRef<Watch>>, serial: number): Identity[] {
+function watchedSince(kind: number, serial: number): Identity[] {
   const found: Identity[] = [];
-  for (const [each, reference] of watches) {
+  for (const [each, reference] of watches.get(kind) ?? []) {
     if (each <= serial) continue;
     const identity = reference.deref()?.identity;
-    if (identity === undefined) watches.delete(each);
+    if (identity === undefined) forget(kind, each);
     else found.push(identity);
   }
   return found;
@@ -122,37 +140,46 @@ function watchedSince(watches: Map<number, WeakRef<Watch>>, serial: number): Ide
 type WaitAsync = (words: Int32Array, index: number, value: number) => { readonly async: boolean };
 
 /**
- * The one of `others` that is over the same bytes as `buffer`. A store would tell, but another thread might see it.
- * So this waits on a word of `buffer`, and finds which of the others can end that wait.
+ * The one of `others` that is over the same bytes as `buffer`. A store to the user's memory would tell, but another
+ * thread might see it. So this waits on a word of `buffer`, and finds which of the others can end that wait.
  */
 function findTwin(buffer: ArrayBufferLike, others: readonly Identity[]): Identity | undefined {
   const bytes = buffer.byteLength;
-  const alike = others.filter(({ buffer: { byteLength } }) => {
-    return byteLength === bytes || (byteLength > 0 && byteLength % PAGE === 0 && bytes % PAGE === 0);
-  });
-  if (bytes < 4 || alike.length === 0) return undefined;
-  // Threads that probe one memory at once can end each other's waits, so a signature is surer.
-  const signed = alike.find((other) => haveOneSignature(buffer, other.buffer));
+  if (bytes < 4 || others.length === 0) return undefined;
+  if (isSigned(buffer)) return others.find((other) => isSigned(other.buffer) && showsStores(other.buffer, buffer));
   const { waitAsync } = Atomics as { waitAsync?: WaitAsync };
-  if (signed || waitAsync === undefined) return signed;
+  if (waitAsync === undefined) return undefined;
   // The first and last words are the ones that users' own threads wait on.
   const offset = 4 * Math.min(PROBED_WORD, Math.floor(bytes / 7));
   const word = new Int32Array(buffer, offset, 1);
   const wait = () => {
     while (!waitAsync(word, 0, Atomics.load(word, 0)).async);
   };
-  wait();
-  for (const other of alike) {
-    const same = new Int32Array(other.buffer, offset, 1);
-    // It may be someone else that woke: ahead in the queue, or waiting on other memory.
-    for (; Atomics.notify(same, 0, 1) > 0; wait()) if (Atomics.notify(word, 0) === 0) return other;
+  for (let tries = 0; tries < MOST_PROBES; tries++) {
+    wait();
+    for (const other of others) {
+      if (other.word?.byteOffset !== offset) {
+        if (offset + 4 > other.buffer.byteLength) continue;
+        other.word = new Int32Array(other.buffer, offset, 1);
+      }
+      // It may be someone else that woke: ahead in the queue, or waiting on other memory.
+      for (; Atomics.notify(other.word, 0, 1) > 0; wait()) if (Atomics.notify(word, 0) === 0) return other;
+    }
+    // If another thread has ended the wait meanwhile, the search proved nothing.
+    if (Atomics.notify(word, 0) > 0) break;
   }
-  Atomics.notify(word, 0);
   return undefined;
 }
 
-function haveOneSignature(a: ArrayBufferLike, b: ArrayBufferLike): boolean {
-  if (a.byteLength % PAGE !== 0) return false;
-  const [first, second] = [a, b].map((buffer) => new Uint32Array(buffer, 0, 3));
-  return first[0] === SIGNATURE && first.every((word, at) => word === second[at]);
+function isSigned(buffer: ArrayBufferLike): boolean {
+  return buffer.byteLength >= PAGE && new Int32Array(buffer, 0, 1)[0] === SIGNATURE;
+}
+
+/** For two signed buffers. A copy has the signature too, so the counter decides. */
+function showsStores(source: ArrayBufferLike, target: ArrayBufferLike): boolean {
+  const [from, to] = [source, target].map((buffer) => new Int32Array(buffer, 0, 4));
+  if (from[1] !== to[1] || from[2] !== to[2]) return false;
+  const before = Atomics.load(to, 3);
+  Atomics.add(from, 3, 1);
+  return Atomics.load(to, 3) !== before;
 }

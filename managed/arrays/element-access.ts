@@ -5,10 +5,10 @@ import { lendersOf } from '../coherence/loans.ts';
 import { markArrived, transfer } from '../coherence/movement.ts';
 import type { Region } from '../coherence/region.ts';
 import { type TypedArray, zeros } from '../elements/element-types.ts';
-import { type Footprint, WRITES } from '../elements/footprint.ts';
+import { type Footprint, READS, WRITES } from '../elements/footprint.ts';
 import { RangeSet } from '../elements/range-set.ts';
-import type { EarlyTurn } from '../order/task.ts';
-import { inTurnOrSooner, lookInTurn, visit } from './turns.ts';
+import { residencyOf } from '../residency/residency.ts';
+import { inTurn, inTurnOrSooner, lookInTurn, visit } from './turns.ts';
 
 /**
  * Sending one element to the GPU costs about as much as moving this many bytes in bulk. Once a run of
@@ -42,8 +42,10 @@ export function pick(region: Region, index: number): number | bigint | Promise<n
     storage.countTransfer(copy.space, 'host', elementBytes);
     return andThen(done, () => value[0]);
   };
-  const start = (turn: EarlyTurn) =>
-    holderOf()?.space === 'gpu' || turn.earlier() ? { done: lookAt(fetch) } : undefined;
+  const isAtHand = !storage.hasAliases && holderOf()?.space !== 'gpu';
+  if (isAtHand && residencyOf(storage.runtime).order.isClear([region], READS, false))
+    return inTurn(region, READS, fetch);
+  const start = () => ({ done: lookAt(fetch) });
   return lookInTurn(region, start, () => (storage.hasAliases ? andThen(fromHome(), fetch) : fetch()));
 }
 

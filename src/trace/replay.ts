@@ -90,7 +90,7 @@ export function chooseAllocators({ records }: TraceData, name?: string): Allocat
   const chosen = [...all.values()].filter((record) => {
     if (name !== undefined) return record.name === name;
     // No other strategy could take its place.
-    if (record.strategy === 'threadSafe') return false;
+    if (record.strategy === 'threadSafe' || record.strategy === 'sizeClasses') return false;
     if (isPool(record)) return used.has(record.id);
     return usedDirectly.has(record.id) && /^(resource|share)$/.test(record.strategy) && isUnpooled(record);
   });

@@ -18,16 +18,26 @@ test.each([4, 18, 4096, 65536])('buffers of %i bytes are told apart, and never w
   expect(buffers.every((buffer) => new Uint8Array(buffer).every((byte) => byte === 0))).toBe(true);
 });
 
-test("the manager's memory is recognised on an engine without waitAsync", () => {
+test('a buffer that has grown is the same memory', () => {
+  const [buffer, other] = [0, 1].map(() => new SharedArrayBuffer(8, { maxByteLength: 4096 }));
+  const ends = [watch(other), watch(buffer)];
+  buffer.grow(4096);
+  expect(originOfBuffer(posted(buffer))).toBe(buffer);
+  for (const end of ends) end();
+});
+
+test("the manager's memory is recognised on an engine without waitAsync, and a copy of it is not", () => {
   const arrays = [setUp(), setUp()].map(({ manager }) => [
     manager,
     manager.getAllocator('shared').allocateArray(Int32Array, 4),
   ]);
-  vi.stubGlobal('Atomics', {});
+  vi.stubGlobal('Atomics', { load: Atomics.load, add: Atomics.add });
   try {
     for (const [manager, array] of arrays)
       expect(manager.findAllocation(posted(array))).toBe(manager.findAllocation(array));
-    expect(arrays[0][0].findAllocation(posted(arrays[1][1]))).toBeUndefined();
+    const [[manager, { buffer, byteOffset }], [, foreign]] = arrays;
+    expect(manager.findAllocation(posted(foreign))).toBeUndefined();
+    expect(manager.findAllocation(new Int32Array(buffer.slice(0), byteOffset, 4))).toBeUndefined();
   } finally {
     vi.unstubAllGlobals();
   }
