@@ -1,5 +1,8 @@
 // The allocators against their peers, interleaved in one run. Usage: npm run allocators [-- --quick]
 
+import { once } from 'node:events';
+import { availableParallelism } from 'node:os';
+import { Worker } from 'node:worker_threads';
 import { MemPool } from '@thi.ng/malloc';
 import {
   type Allocation,
@@ -11,8 +14,11 @@ import {
   mixedPool,
   ResourceManager,
   type Strategy,
+  sizeLimit,
+  threadSafe,
 } from 'memferry';
 import typedArrayPool from 'typedarray-pool';
+import { DONE, LOOP, loopsOn, ROUND, TIMES } from './allocator-threads.mjs';
 
 const QUICK = process.argv.includes('--quick');
 const ROUNDS = QUICK ? 5 : 15;
@@ -61,7 +67,7 @@ async function race(title: string, loops: Record<string, Loop>): Promise<Record<
     const quantile = (q: number) => samples.toSorted((a, b) => a - b)[Math.round(q * (ROUNDS - 1))];
     medians[name] = quantile(0.5);
     const spread = `quartiles ${quantile(0.25).toFixed(0)} to ${quantile(0.75).toFixed(0)}`;
-    console.log(`  ${name.padEnd(30)}${medians[name].toFixed(0).padStart(9)} ns  (${spread})`);
+    console.log(`  ${name.padEnd(36)}${medians[name].toFixed(0).padStart(9)} ns  (${spread})`);
   }
   return medians;
 }
@@ -100,7 +106,7 @@ async function typedArrays(bytes: number): Promise<void> {
     },
   });
   const [ours, ...peers] = Object.values(medians);
-  verdict('time against the best peer', ours / Math.min(...peers), '≤', 1);
+  verdict('time against the best peer', ours / Math.min(...peers), '≤', 0.8);
 }
 
 async function liveBlocks(): Promise<void> {
@@ -131,7 +137,13 @@ async function liveBlocks(): Promise<void> {
     };
     return pool;
   });
+  const idle = makePool('host', dynamicPool());
+  loops['get and return an array'] = (times) => {
+    for (let i = 0; i < times; i++) idle.deallocate(use(idle.allocateArray(Float32Array, 64), 64));
+  };
   const medians = await race('Allocate and free among live blocks of 16 to 256 bytes', loops);
+  const replacing = medians['replace any, 1000 live'] / medians['get and return an array'];
+  verdict('replace any of a thousand, against a get and return', replacing, '≤', 2);
   for (const kind of ['temporary', 'replace any']) {
     verdict(
       `${kind}, a million against a thousand`,
@@ -141,6 +153,86 @@ async function liveBlocks(): Promise<void> {
     );
   }
   for (const pool of pools) pool.destroy();
+}
+
+async function refusals(): Promise<void> {
+  const loops: Record<string, Loop> = {};
+  const managers: ResourceManager[] = [];
+  for (const cap of ['sizeLimit', 'budget']) {
+    for (const count of [1000, 1_000_000]) {
+      const bytes = 64 * count;
+      const manager = new ResourceManager(cap === 'budget' ? { budgets: { host: bytes } } : {});
+      const parent = cap === 'budget' ? 'host' : manager.makeAllocator('limit', 'host', sizeLimit({ bytes }));
+      const pool = manager.makeAllocator('pool', parent, dynamicPool());
+      while (pool.tryAllocate(64));
+      managers.push(manager);
+      loops[`refusal, ${cap}, ${count} live`] = (times) => {
+        for (let i = 0; i < times; i++) if (pool.tryAllocate(256)) throw new Error('A full pool gave memory.');
+      };
+    }
+  }
+  const roomy = makePool('host', dynamicPool());
+  loops['allocate and free one size'] = (times) => {
+    for (let i = 0; i < times; i++) roomy.tryAllocate(256)?.free();
+  };
+  // The pool cannot hand the last range out again, so each is cut afresh.
+  loops['allocate and free two sizes in turn'] = (times) => {
+    for (let i = 0; i < times; i++) roomy.tryAllocate(i & 1 ? 256 : 512)?.free();
+  };
+  const medians = Object.values(await race('tryAllocate on a full pool, and on one with room', loops));
+  const [same, different] = medians.splice(-2);
+  verdict('the slowest refusal, against an allocation of the last size', Math.max(...medians) / same, '≤', 3);
+  verdict('the slowest refusal, against an allocation of another size', Math.max(...medians) / different, '≤', 3);
+  for (const manager of managers) await manager.dispose();
+}
+
+async function threads(): Promise<void> {
+  const shared = rm.makeAllocator('shared by threads', 'shared', threadSafe({ capacity: 256 * MiB }));
+  const loops = Object.entries(loopsOn(rm, shared) as Record<string, Loop>);
+  const control = new Int32Array(new SharedArrayBuffer(16));
+  for (const count of [0, availableParallelism() - 1]) {
+    const script = new URL('allocator-threads.mjs', import.meta.url);
+    const workerData = { handle: shared.share(), control: control.fill(0) };
+    const workers = Array.from({ length: count }, () => new Worker(script, { workerData }));
+    await Promise.all(workers.map((worker) => once(worker, 'message')));
+    const together = loops.map(([name, loop], at): [string, Loop] => [
+      name,
+      (times) => {
+        control[LOOP] = at;
+        control[TIMES] = times;
+        control[DONE] = 0;
+        Atomics.add(control, ROUND, 1);
+        Atomics.notify(control, ROUND);
+        loop(times);
+        for (let done = 0; done < count; done = Atomics.load(control, DONE)) Atomics.wait(control, DONE, done);
+      },
+    ]);
+    const where = count === 0 ? 'one thread' : `each of ${count + 1} threads at once`;
+    const medians = await race(
+      `Allocate and free on ${where}: a pool of its own, and one threadSafe`,
+      Object.fromEntries(together),
+    );
+    for (const name of Object.keys(medians).filter((name) => name.endsWith('threadSafe'))) {
+      verdict(name, medians[name] / medians[name.replace('threadSafe', 'dynamicPool')], '≤', 3);
+    }
+    await Promise.all(workers.map((worker) => worker.terminate()));
+  }
+}
+
+function survivors(): void {
+  console.log('\nHeld after release(), when 576 KiB of small allocations outlive a burst of 256 MiB');
+  for (const bytes of [16 * KiB, 64 * KiB, MiB]) {
+    const pool = makePool('host', dynamicPool());
+    const count = (256 * MiB) / bytes;
+    const burst = Array.from({ length: count }, () => [pool.allocate(bytes), pool.allocate((576 * KiB) / count)][0]);
+    for (const block of burst) block.free();
+    pool.release();
+    const held = pool.stats().actualSize / MiB;
+    console.log(
+      `  ${held < 16 ? 'met   ' : 'MISSED'} a burst of ${bytes / KiB} KiB blocks: ${held.toFixed(1)} MiB (target < 16 MiB)`,
+    );
+    pool.destroy();
+  }
 }
 
 async function gpuBuffers(): Promise<void> {
@@ -238,8 +330,11 @@ function churn(): void {
 
 for (const bytes of [256, 4 * KiB, MiB]) await typedArrays(bytes);
 await liveBlocks();
+await refusals();
 await gpuBuffers();
 await strategies();
+await threads();
+survivors();
 churn();
 await manyArrays();
 await rm.dispose();

@@ -83,6 +83,22 @@ test.each(['', "; require-trusted-types-for 'script'; trusted-types memferry"])(
   },
 );
 
+test.each(['frames', 'frames&older'])(
+  'an isolated page shares a thread-safe allocator with a worker (%s)',
+  async (extras) => {
+    expect(await visit(ISOLATED, extras)).toEqual({
+      inPlace: [6, 0],
+      full: 4,
+      twice: ['InvalidAllocationError', 'InvalidAllocationError'],
+      afterDeath: 1000,
+    });
+  },
+);
+
+test('without isolation, a thread-safe allocator works on one thread, and cannot be shared', async () => {
+  expect(await visit({}, 'frames')).toEqual({ share: 'BackendUnavailableError', total: 1 });
+});
+
 test('a policy that forbids workers is named, and the rest work', async () => {
   expect(await visit(withPolicy("script-src 'self' 'wasm-unsafe-eval'"))).toEqual({
     ...ALL,

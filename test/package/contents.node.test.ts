@@ -33,6 +33,22 @@ describe.each([
   });
 });
 
+test("with Node's types, pooled Buffers are Buffers", async () => {
+  const program = `import { AllocatorManager } from 'memferry';
+    const host = new AllocatorManager().getAllocator('host');
+    const buffers = [host.allocateArray(Buffer, 8), host.allocate(8).view(Buffer)] as const;
+    export const text: string = buffers[0].toString('hex') + buffers[1].readUInt8(0);
+    // @ts-expect-error: they are not \`any\`
+    buffers[0].getUint8(0);
+    // @ts-expect-error
+    buffers[1].getUint8(0);
+    host.deallocate(buffers[0]);`;
+  writeFileSync(join(bare, 'buffers.mts'), program);
+  const types = ['--types', 'node', '--typeRoots', join(ROOT, 'node_modules/@types'), '--skipLibCheck'];
+  const flags = ['--strict', '--noEmit', '--module', 'nodenext', ...types, 'buffers.mts'];
+  expect(await node([toolPath('typescript/bin/tsc'), ...flags], bare)).toBe('');
+});
+
 test('under noUncheckedIndexedAccess, a body compiles as the docs say to write it', async () => {
   const store = readFileSync(join(ROOT, 'docs/environments.md'), 'utf8').match(/In a body, write `(.*?)`/)[1];
   const program = `import { forall, managed } from 'memferry';

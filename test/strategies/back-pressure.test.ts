@@ -229,7 +229,7 @@ describe('setBudget', () => {
       expect(manager.getAllocator(space).stats().actualSize).toBeGreaterThan(MiB);
       manager.setBudget(space, 0);
       await manager.synchronize();
-      expect(manager.getAllocator(`managed-${space}`).stats().allocationCount).toBe(1);
+      expect(manager.snapshot().allocations.filter((group) => group.space === space)).toMatchObject([{ count: 1 }]);
       for (const [at, x] of arrays.entries()) expect((await x.read())[9]).toBe(at + 1);
     },
   );
