@@ -109,6 +109,27 @@ async function typedArrays(bytes: number): Promise<void> {
   verdict('time against the best peer', ours / Math.min(...peers), '≤', 0.8);
 }
 
+/** It runs before the heap is large, when a get and return is at its quickest. */
+async function replacing(): Promise<void> {
+  const [idle, busy] = [makePool('host', dynamicPool()), makePool('host', dynamicPool())];
+  const next = random(1000);
+  const take = () => busy.allocate(16 + Math.floor(next() * 240));
+  const live = Array.from({ length: 2000 }, take).filter((block) => next() < 0.5 || block.free());
+  const medians = await race('Free a random one of 1,000 live blocks of 16 to 256 bytes, and allocate another', {
+    'replace any': (times) => {
+      for (let i = 0; i < times; i++) {
+        const slot = Math.floor(next() * live.length);
+        live[slot].free();
+        live[slot] = take();
+      }
+    },
+    'get and return an array': (times) => {
+      for (let i = 0; i < times; i++) idle.deallocate(use(idle.allocateArray(Float32Array, 64), 64));
+    },
+  });
+  verdict('against a get and return', medians['replace any'] / medians['get and return an array'], '≤', 2);
+}
+
 async function liveBlocks(): Promise<void> {
   const loops: Record<string, Loop> = {};
   const pools = [1000, 1_000_000].map((count) => {
@@ -137,13 +158,7 @@ async function liveBlocks(): Promise<void> {
     };
     return pool;
   });
-  const idle = makePool('host', dynamicPool());
-  loops['get and return an array'] = (times) => {
-    for (let i = 0; i < times; i++) idle.deallocate(use(idle.allocateArray(Float32Array, 64), 64));
-  };
   const medians = await race('Allocate and free among live blocks of 16 to 256 bytes', loops);
-  const replacing = medians['replace any, 1000 live'] / medians['get and return an array'];
-  verdict('replace any of a thousand, against a get and return', replacing, '≤', 2);
   for (const kind of ['temporary', 'replace any']) {
     verdict(
       `${kind}, a million against a thousand`,
@@ -329,6 +344,7 @@ function churn(): void {
 }
 
 for (const bytes of [256, 4 * KiB, MiB]) await typedArrays(bytes);
+await replacing();
 await liveBlocks();
 await refusals();
 await gpuBuffers();

@@ -49,6 +49,8 @@ const identities = /* @__PURE__ */ new WeakMap<ArrayBufferLike, Identity>();
 /** By `kindOf` their buffers, and then by serial number. No two are on the same memory. */
 const watches = /* @__PURE__ */ new Map<number, Map<number, WeakRef<Watch>>>();
 let lastSerial = 0;
+/** Set once there is a memory with no signature to look for. A bundle that has only memferry's own does without it. */
+let probe: typeof probeByWaiting | undefined;
 
 /** One object for all the buffers over a memory that is watched. Any other buffer stands for itself: see `sameMemory`. */
 export function originOfBuffer(buffer: ArrayBufferLike): object {
@@ -57,6 +59,7 @@ export function originOfBuffer(buffer: ArrayBufferLike): object {
 
 /** Whether two buffers are over the same bytes, watched or not. If so, they have one origin from now on. */
 export function sameMemory(a: ArrayBufferLike, b: ArrayBufferLike): boolean {
+  probe = probeByWaiting;
   const [first, second] = [identityOf(a), identityOf(b)];
   if (a === b || first === undefined || second === undefined) return a === b;
   if (first === second) return true;
@@ -72,9 +75,15 @@ export function sameMemory(a: ArrayBufferLike, b: ArrayBufferLike): boolean {
 
 /**
  * Recognises a memory under any buffer, until the function that this returns is called. Give a `WebAssembly.Memory`
- * to follow its growth, and `origin` only for a memory that has just been made.
+ * to follow its growth.
  */
-export function watch(source: ArrayBufferLike | WebAssembly.Memory, origin?: object): () => void {
+export function watch(source: ArrayBufferLike | WebAssembly.Memory): () => void {
+  probe = probeByWaiting;
+  return watchSigned(source);
+}
+
+/** As `watch`, for a memory that `sign` has marked. Give `origin` only for one that has just been made. */
+export function watchSigned(source: ArrayBufferLike | WebAssembly.Memory, origin?: object): () => void {
   const memory = 'buffer' in source ? source : undefined;
   const buffer = memory?.buffer ?? (source as ArrayBufferLike);
   if (!isSharedArrayBuffer(buffer) && memory === undefined) return () => {};
@@ -139,14 +148,19 @@ function watchedSince(kind: number, serial: number): Identity[] {
 
 type WaitAsync = (words: Int32Array, index: number, value: number) => { readonly async: boolean };
 
-/**
- * The one of `others` that is over the same bytes as `buffer`. A store to the user's memory would tell, but another
- * thread might see it. So this waits on a word of `buffer`, and finds which of the others can end that wait.
- */
+/** The one of `others` that is over the same bytes as `buffer`. */
 function findTwin(buffer: ArrayBufferLike, others: readonly Identity[]): Identity | undefined {
+  if (!isSigned(buffer)) return probe?.(buffer, others);
+  return others.find((other) => isSigned(other.buffer) && showsStores(other.buffer, buffer));
+}
+
+/**
+ * A store to the user's memory would tell, but another thread might see it. So this waits on a word of `buffer`, and
+ * finds which of the others can end that wait.
+ */
+function probeByWaiting(buffer: ArrayBufferLike, others: readonly Identity[]): Identity | undefined {
   const bytes = buffer.byteLength;
   if (bytes < 4 || others.length === 0) return undefined;
-  if (isSigned(buffer)) return others.find((other) => isSigned(other.buffer) && showsStores(other.buffer, buffer));
   const { waitAsync } = Atomics as { waitAsync?: WaitAsync };
   if (waitAsync === undefined) return undefined;
   // The first and last words are the ones that users' own threads wait on.

@@ -226,6 +226,7 @@ export class AllocatorCore {
   resizeBlock(block: Allocation, bytes: number): boolean {
     const before = block.bytes;
     if (!this.#resize(block, bytes)) return false;
+    this.count(bytes - before, 0);
     (block as { bytes: number }).bytes = bytes;
     this.runtime.resized(block, block, before);
     return true;
@@ -234,20 +235,9 @@ export class AllocatorCore {
   /** Resizes a user's allocation where it lies, under a new handle. Undefined if it cannot. */
   resizeInPlace(old: Allocation, bytes: number): Allocation | undefined {
     if (old.pins > 0 || !this.#resize(old, bytes)) return undefined;
-    const { lifetime, range, alignment, label } = old;
-    const allocation = new Allocation(
-      this.runtime.nextId++,
-      lifetime,
-      range as MemoryRange,
-      bytes,
-      alignment,
-      label,
-      undefined,
-    );
+    this.leave(old);
+    const allocation = this.enter(old.range as MemoryRange, bytes, old.alignment, old.label, undefined);
     old.range = undefined;
-    this.live.delete(old);
-    this.live.add(allocation);
-    this.totalAllocations++;
     old.ending = 'was replaced by reallocate()';
     this.runtime.resized(old, allocation, old.bytes);
     return allocation;
@@ -255,7 +245,11 @@ export class AllocatorCore {
 
   /** The largest single request that could ever succeed. */
   get maxBytes(): number {
-    return Math.min(this.lifetime.heap.maxBytes ?? Infinity, this.lifetime.maxBytes);
+    let most = this.resource.maxBytes;
+    for (let level: AllocatorCore | undefined = this; level; level = level.parent) {
+      most = Math.min(most, level.lifetime.heap.maxBytes ?? most);
+    }
+    return most;
   }
 
   /** See `StrategyParent.room`. */
@@ -381,10 +375,8 @@ export class AllocatorCore {
     return allocation;
   }
 
-  #resize({ lifetime, range, bytes: before }: Allocation, bytes: number): boolean {
-    if (lifetime !== this.lifetime || !this.lifetime.heap.resize?.(range as MemoryRange, bytes)) return false;
-    this.count(bytes - before, 0);
-    return true;
+  #resize({ lifetime, range }: Allocation, bytes: number): boolean {
+    return lifetime === this.lifetime && Boolean(lifetime.heap.resize?.(range as MemoryRange, bytes));
   }
 
   protected count(bytes: number, allocations: 0 | 1): void {

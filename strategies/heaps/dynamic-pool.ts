@@ -42,6 +42,7 @@ export interface DynamicPoolOptions extends UsageOption {
 /** The bookkeeping of `dynamicPool`. */
 export class DynamicHeap implements Heap {
   readonly lazyFree: boolean;
+  readonly maxBytes = MAX_ARENA_BYTES;
   readonly #parent: StrategyParent;
   readonly #options: DynamicPoolOptions;
   readonly #shouldCoalesce: ((state: PoolState) => boolean) | undefined;
@@ -76,10 +77,6 @@ export class DynamicHeap implements Heap {
     this.#shouldCoalesce = coalesceTest(options.coalesce);
     this.#granule = parent.alignment;
     this.lazyFree = this.#shouldCoalesce === undefined;
-  }
-
-  get maxBytes(): number {
-    return Math.min(MAX_ARENA_BYTES, this.#parent.maxBytes);
   }
 
   get blocksOnOffer(): number {
@@ -120,7 +117,7 @@ export class DynamicHeap implements Heap {
     // A range with a block to itself grows with the block, as there may be no room for it twice.
     const { span, used, closed } = piece.arena;
     const before = span.bytes;
-    if (used > 1 || closed || piece.offset > span.offset || size > this.maxBytes) return false;
+    if (used > 1 || closed || piece.offset > span.offset || size > this.#maxBlockBytes) return false;
     if (!this.#parent.resize(span, size)) return false;
     this.#ranges.resize(piece, before);
     this.#ranges.stretch(piece);
@@ -170,13 +167,8 @@ export class DynamicHeap implements Heap {
     return Math.max(freeBytes + freed, this.#parent.room(freeBytes + freed));
   }
 
-  /** What `release` would give back if these ranges were freed first. */
-  releasableWithout(ranges: readonly MemoryRange[]): number {
-    const counts = new Map<Arena, number>();
-    for (const { arena } of ranges as Piece[]) counts.set(arena, (counts.get(arena) ?? 0) + 1);
-    let bytes = this.stats().releasableSize;
-    for (const [arena, count] of counts) if (count === arena.used) bytes += arena.span.bytes;
-    return bytes;
+  get #maxBlockBytes(): number {
+    return Math.min(MAX_ARENA_BYTES, this.#parent.maxBytes);
   }
 
   #fellUnused(arena: Arena): void {
@@ -239,7 +231,7 @@ export class DynamicHeap implements Heap {
   }
 
   #couldGet(size: number): boolean {
-    return size <= this.maxBytes && size <= this.#parent.room(this.#ranges.idleBytes);
+    return size <= this.#parent.room(this.#ranges.idleBytes) && size <= this.#maxBlockBytes;
   }
 
   #grow(size: number, alignment: number): Piece | undefined {
@@ -300,7 +292,7 @@ export class DynamicHeap implements Heap {
   /** Takes a block of `preferred` bytes, halving that down to `least` while the parent refuses. */
   #addBlock(preferred: number, least: number, alignment: number): boolean {
     const parent = this.#parent;
-    const most = Math.min(this.maxBytes, parent.room());
+    const most = preferred === least ? least : Math.min(this.#maxBlockBytes, parent.room());
     for (let bytes = roundUp(preferred, this.#granule); ; ) {
       const block = bytes <= most || bytes === least ? parent.allocate(bytes, alignment) : undefined;
       if (block) {
@@ -329,7 +321,7 @@ export class DynamicHeap implements Heap {
       .sort((a, b) => a.span.bytes - b.span.bytes)
       .filter((arena) => {
         total += arena.span.bytes;
-        return total <= this.maxBytes;
+        return total <= this.#maxBlockBytes;
       });
   }
 

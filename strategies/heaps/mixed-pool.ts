@@ -1,6 +1,7 @@
 // Size classes over a dynamic pool: small requests share slabs of equal slots, and the rest go to the pool.
 
 import { checkCount } from '../../resources/checks.ts';
+import type { Arena, Piece } from '../../resources/free-ranges.ts';
 import { roundUp } from '../../resources/memory.ts';
 import { checkPoolOptions, DynamicHeap, type DynamicPoolOptions } from './dynamic-pool.ts';
 import { type SlabSource, Slabs, type Slot } from './fixed-pool.ts';
@@ -80,12 +81,16 @@ class MixedHeap implements Heap {
   }
 
   stats(): HeapStats {
-    let { freeBytes, largestFreeBlock } = this.#pool.stats();
+    let { freeBytes, largestFreeBlock, releasableSize } = this.#pool.stats();
     for (const slabs of this.#classes.values()) {
       freeBytes += slabs.freeBytes;
       if (slabs.freeBytes > 0) largestFreeBlock = Math.max(largestFreeBlock, slabs.stride);
     }
-    return { freeBytes, largestFreeBlock, releasableSize: this.#pool.releasableWithout(this.#idleSlabs()) };
+    // A block can also go if all that is taken from it is unused slabs.
+    const slabs = new Map<Arena, number>();
+    for (const { arena } of this.#idleSlabs() as Piece[]) slabs.set(arena, (slabs.get(arena) ?? 0) + 1);
+    for (const [arena, count] of slabs) if (count === arena.used) releasableSize += arena.span.bytes;
+    return { freeBytes, largestFreeBlock, releasableSize };
   }
 
   #take(bytes: number, alignment: number): MemoryRange | undefined {
@@ -112,7 +117,7 @@ class MixedHeap implements Heap {
   }
 
   #idleSlabs(): MemoryRange[] {
-    return [...this.#classes.values()].flatMap((slabs) => slabs.idle());
+    return [...this.#classes.values()].flatMap((slabs) => (slabs.idleBytes > 0 ? slabs.idle() : []));
   }
 
   #releaseSlabs(): void {

@@ -5,6 +5,7 @@ import { MemferryError } from '../../resources/errors.ts';
 import { describeValue } from '../../resources/format.ts';
 import { GpuContext } from '../../resources/gpu/context.ts';
 import type { SpaceName } from '../../resources/memory.ts';
+import { SharedSpace } from '../../resources/shared-space.ts';
 import { Transfers } from '../../resources/transfers.ts';
 import { GUARDS } from '../allocator/guarded.ts';
 import { Registered } from './registered.ts';
@@ -52,9 +53,11 @@ export function checkSameOptions(runtime: Runtime, options: ManagerOptions): voi
 /** A runtime with every space but `file`. */
 export function createRuntime(options: ManagerOptions = {}): Runtime {
   const { debug, threads, budgets } = checkManagerOptions(options);
-  const runtime = new Runtime(budgets, debug ? GUARDS : undefined, threads);
+  const runtime = new Runtime(budgets, debug ? GUARDS : undefined, threads, SharedSpace);
   runtime.transfers = new Transfers(runtime.events);
   runtime.registered = new Registered(runtime);
+  runtime.synchronize = () => synchronize(runtime);
+  runtime.finish = () => finish(runtime);
   addGpu(runtime);
   return runtime;
 }
@@ -73,4 +76,27 @@ function addGpu(runtime: Runtime): void {
     queueMicrotask(() => runtime.events.emit('deviceLost', event));
   });
   runtime.addSpace('gpu', runtime.gpu);
+}
+
+async function synchronize(runtime: Runtime): Promise<void> {
+  const stream = () => runtime.gpu.current?.stream.idle();
+  const parts = [...runtime.parts.values()].map(async (part) => part.synchronize?.());
+  const results = await Promise.allSettled([...parts, stream()]);
+  // Work that had to wait has only now reached the stream.
+  results.push(...(await Promise.allSettled([stream()])));
+  for (const result of results) if (result.status === 'rejected') throw result.reason;
+}
+
+async function finish(runtime: Runtime): Promise<unknown[]> {
+  const errors: unknown[] = [];
+  // Errors of pending work belong to the calls that started it.
+  await Promise.allSettled([runtime.synchronize()]);
+  for (const part of [...runtime.parts.values()].reverse()) {
+    try {
+      await part.dispose?.();
+    } catch (error) {
+      errors.push(error);
+    }
+  }
+  return errors;
 }

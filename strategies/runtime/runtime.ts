@@ -8,7 +8,8 @@ import type { GpuContext } from '../../resources/gpu/context.ts';
 import { HostBuffer, HostSpace } from '../../resources/host-space.ts';
 import type { Space, SpaceName, Span } from '../../resources/memory.ts';
 import { originOfBuffer } from '../../resources/origins.ts';
-import { SharedSpace } from '../../resources/shared-space.ts';
+import { SharedMemorySpace } from '../../resources/shared-memory.ts';
+import type { SharedSpace } from '../../resources/shared-space.ts';
 import type { Transfers } from '../../resources/transfers.ts';
 import type { WasmMemory } from '../../resources/wasm-space.ts';
 import type { Allocation } from '../allocator/allocation.ts';
@@ -68,11 +69,15 @@ export class Runtime implements AllocatorContext {
   readonly shared: SharedSpace;
   /** Users' own WebAssembly memories that have been added as resources, by origin. */
   readonly memories = new Map<object, WasmMemory>();
-  // `createRuntime` sets these three. An `AllocatorManager` has none of them, so that a bundler can drop their code.
+  // `createRuntime` sets these five. An `AllocatorManager` has none of them, so that a bundler can drop their code.
   gpu!: GpuContext;
   transfers!: Transfers;
   /** Users' own buffers. */
   registered!: Registered;
+  /** Waits for all work called so far, and then rejects with the first error that it met. */
+  synchronize!: () => Promise<void>;
+  /** Waits for that work and disposes of the parts. It resolves to what they threw. */
+  finish: (() => Promise<unknown[]>) | undefined;
   observers: readonly AllocatorObserver[] = [];
   /** Whether anyone is told of each allocation. */
   watched = false;
@@ -87,14 +92,17 @@ export class Runtime implements AllocatorContext {
   readonly #undone = new Set<object>();
   #disposing: Promise<void> | undefined;
 
-  /** With `guards`, it is in debug mode. */
-  constructor(budgets: Budgets = {}, guards?: Guards, threads?: number) {
+  /** With `guards`, it is in debug mode. Launches need the whole `SharedSpace`, and allocators only its base. */
+  constructor(
+    budgets: Budgets = {},
+    guards?: Guards,
+    threads?: number,
+    Shared = SharedMemorySpace as typeof SharedSpace,
+  ) {
     this.options = { debug: guards !== undefined, threads };
     this.guards = guards;
     this.budgets = budgets;
-    this.shared = new SharedSpace(budgets.shared, {
-      makeRoom: (bytes) => this.releasePools('shared') || this.reclaim('shared', bytes),
-    });
+    this.shared = new Shared(this);
     markReused(this.shared, this);
     this.addSpace('host', this.#host);
     this.addSpace('shared', this.shared);
@@ -303,16 +311,6 @@ export class Runtime implements AllocatorContext {
     return false;
   }
 
-  /** Waits for all work called so far, and then rejects with the first error that it met. */
-  async synchronize(): Promise<void> {
-    const stream = () => this.gpu.current?.stream.idle();
-    const parts = [...this.parts.values()].map(async (part) => part.synchronize?.());
-    const results = await Promise.allSettled([...parts, stream()]);
-    // Work that had to wait has only now reached the stream.
-    results.push(...(await Promise.allSettled([stream()])));
-    for (const result of results) if (result.status === 'rejected') throw result.reason;
-  }
-
   /** Finishes pending work, reports leaks and frees everything. Later calls return the same promise. */
   dispose(): Promise<void> {
     this.#disposing ??= this.#close();
@@ -339,16 +337,7 @@ export class Runtime implements AllocatorContext {
   }
 
   async #close(): Promise<void> {
-    const errors: unknown[] = [];
-    // Errors of pending work belong to the calls that started it.
-    if (this.gpu !== undefined) await Promise.allSettled([this.synchronize()]);
-    for (const part of [...this.parts.values()].reverse()) {
-      try {
-        await part.dispose?.();
-      } catch (error) {
-        errors.push(error);
-      }
-    }
+    const errors = this.finish ? await this.finish() : [];
     this.disposed = true;
     const allocators = [...this.allocators.values()];
     for (const leak of allocators.flatMap((allocator) => allocator.allocations()))
