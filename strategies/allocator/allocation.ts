@@ -1,5 +1,6 @@
 // The handle to one allocation.
 
+import { inspectAllocation } from '#platform/strategies/allocator/inspect';
 import { checkAlignment, checkLabel, checkOptions } from '../../resources/checks.ts';
 import { InvalidAllocationError } from '../../resources/errors.ts';
 import type { AllocationEvent } from '../../resources/events.ts';
@@ -200,7 +201,7 @@ export class Allocation {
 
   /** @internal */
   [Symbol.for('nodejs.util.inspect.custom')](): string {
-    return `<${this} at ${this.space}+${this.offset}${this.ending ? `, which ${this.ending}` : ''}>`;
+    return inspectAllocation(this);
   }
 
   /** @internal Its memory, if the handle is live and the memory holds data. */

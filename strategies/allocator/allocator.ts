@@ -1,6 +1,6 @@
 // The allocator that users hold: the public face of an `AllocatorCore`.
 
-import { describeValue, formatBytes } from '../../resources/format.ts';
+import { inspectAllocator } from '#platform/strategies/allocator/inspect';
 import type { SpaceName, TypedArray, TypedArrayConstructor } from '../../resources/memory.ts';
 import type { AllocatorStats } from '../heaps/statistics.ts';
 import type { AllocateOptions, Allocation } from './allocation.ts';
@@ -102,9 +102,6 @@ export class Allocator {
 
   /** @internal For `console.log` in Node. */
   [Symbol.for('nodejs.util.inspect.custom')](): string {
-    const { strategy, destroyed } = this.#core;
-    const { currentSize, actualSize } = this.stats();
-    const sizes = `${formatBytes(currentSize)} in use, ${formatBytes(actualSize)} held`;
-    return `<allocator ${describeValue(this.name)}: ${strategy.name} on ${this.space}, ${destroyed ? 'destroyed' : sizes}>`;
+    return inspectAllocator(this.#core);
   }
 }

@@ -28,28 +28,28 @@ const fits = (range: MemoryRange, bytes: number, alignment: number): boolean =>
  */
 export class AllocatorCore {
   /** What users hold. */
-  readonly face: Allocator;
-  readonly name: string;
-  readonly space: SpaceName;
+  declare readonly face: Allocator;
+  declare readonly name: string;
+  declare readonly space: SpaceName;
   /** The allocator that it takes its memory from. Undefined for a raw resource. */
-  readonly parent: AllocatorCore | undefined;
+  declare readonly parent: AllocatorCore | undefined;
   /** The raw allocator beneath it, which may be itself. */
-  readonly root: AllocatorCore;
-  readonly runtime: AllocatorContext;
-  readonly resource: Space;
-  readonly strategy: Strategy;
+  declare readonly root: AllocatorCore;
+  declare readonly runtime: AllocatorContext;
+  declare readonly resource: Space;
+  declare readonly strategy: Strategy;
   /** The most that a raw resource may hold. */
-  budget: number;
+  declare budget: number;
   /** The extra `GPUBufferUsage` flags of its ranges. */
-  readonly usage: number;
+  declare readonly usage: number;
   readonly children = new Set<AllocatorCore>();
   actualSize = 0;
   destroyed = false;
   readonly #alignment: number;
   /** Whether its memory can be a typed array. */
-  readonly hasViews: boolean;
+  declare readonly hasViews: boolean;
   readonly live = new LiveSet();
-  lifetime: HeapLifetime;
+  declare lifetime: HeapLifetime;
   #draining: HeapLifetime[] = [];
   private currentSize = 0;
   private highWatermark = 0;

@@ -17,12 +17,12 @@ const hasFailed = (range: MemoryRange): boolean => (range as Span).memory.failur
 
 /** A heap with the memory that it holds. It is the `StrategyParent` that the heap sees. */
 export class HeapLifetime implements StrategyParent {
-  readonly allocator: AllocatorCore;
-  readonly space: SpaceName;
-  readonly alignment: number;
-  readonly padding: number;
+  declare readonly allocator: AllocatorCore;
+  declare readonly space: SpaceName;
+  declare readonly alignment: number;
+  declare readonly padding: number;
   /** Whether the heap lets a freed allocation be cached. */
-  readonly lazyFree: boolean;
+  declare readonly lazyFree: boolean;
   /**
    * The allocation freed last, if the heap and the statistics have yet to hear of it. A temporary is usually followed
    * by another of its size, which takes its place with no work by either. Reading `heap` completes the free.
@@ -34,7 +34,7 @@ export class HeapLifetime implements StrategyParent {
   /** The ranges that the heap has handed out and not yet got back. */
   outstanding = 0;
   /** The `GPUBufferUsage` flags to ask the parent for. */
-  usage: number;
+  declare usage: number;
   #state: 'open' | 'draining' | 'closed' = 'open';
 
   constructor(allocator: AllocatorCore) {

@@ -33,6 +33,8 @@ export class Waiters implements AllocatorObserver {
   readonly #runtime: AllocatorContext;
   /** No queue is empty. */
   readonly #queues = new Map<AllocatorCore, Set<Waiter>>();
+  /** The allocators that `serve` has tried in vain. */
+  readonly #refused = new Set<AllocatorCore>();
   #arrivals = 0;
   /** Whether `serve` is to run, or is running and causes frees of its own. */
   #isDue = false;
@@ -103,15 +105,20 @@ export class Waiters implements AllocatorObserver {
     void Promise.resolve().then(() => this.#serve());
   };
 
-  readonly freed = this.wake;
   readonly resized = this.wake;
   readonly called = this.wake;
   readonly budgeted = this.wake;
   readonly disposing = this.wake;
 
+  /** While `serve` runs, a listener or an eviction may free what it has just been refused. */
+  freed({ holder }: Allocation): void {
+    if (!holder) this.#refused.clear();
+    this.wake();
+  }
+
   /** Tries the first of each queue, oldest first, until all of them are refused. */
   #serve(): void {
-    const refused = new Set<AllocatorCore>();
+    const refused = this.#refused;
     for (;;) {
       let next: [AllocatorCore, Waiter] | undefined;
       for (const [asked, [first]] of this.#queues) {
@@ -120,8 +127,6 @@ export class Waiters implements AllocatorObserver {
       if (!next) break;
       const [asked, waiter] = next;
       const { bytes, options, wasRefused } = waiter;
-      // Listeners may free what those before it were waiting for.
-      if (!wasRefused) refused.clear();
       waiter.wasRefused = true;
       try {
         const allocation =
@@ -139,6 +144,7 @@ export class Waiters implements AllocatorObserver {
         waiter.reject(error);
       }
     }
+    refused.clear();
     this.#isDue = false;
   }
 

@@ -109,6 +109,30 @@ describe('allocateAsync', () => {
     expect((await gpu.allocateAsync(64 * KiB)).live).toBe(true);
   });
 
+  test('evicts no more from the GPU than it needs', async () => {
+    const manager = testManager({ budgets: { gpu: 4 * MiB } });
+    await manager.enableGpu();
+    const arrays = Array.from({ length: 4 }, () => managed(Uint32Array, MiB / 4, { manager }));
+    for (const x of arrays) await fill(manager, x, 'gpu', 7);
+    const evicted: unknown[] = [];
+    await manager
+      .on('evict', (event) => evicted.push(event))
+      .getAllocator('gpu')
+      .allocateAsync(2 * MiB);
+    await manager.synchronize();
+    expect([evicted.length, (await arrays[0].read())[0]]).toEqual([2, 7]);
+  });
+
+  test('wakes for what a listener frees while others are being served', async () => {
+    const { rm, pool, held } = full();
+    const [other] = build(rm, 'host', [sizeLimit({ bytes: KiB })]);
+    const block = other.allocate(KiB);
+    const waiting = [pool.allocateAsync(KiB), other.allocateAsync(KiB)];
+    rm.on('allocate', ({ allocator }) => allocator === other.name && held[0].free());
+    block.free();
+    expect(await Promise.all(waiting)).toHaveLength(2);
+  });
+
   test('a request that could never fit rejects at once, also behind others', async () => {
     const { rm, pool } = full(testManager({ budgets: { shared: 1001 } }));
     const first = pool.allocateAsync(KiB).catch(() => {});

@@ -24,8 +24,9 @@ import { GiB, KiB, MiB, random, testManager } from '../support/memory.ts';
 const WORKER = bundle(`
   import { parentPort, workerData } from 'node:worker_threads';
   import * as memferry from './src/memory.ts';
+  import { ownerOf } from './strategies/allocator/owners.ts';
   const rm = memferry.ResourceManager.getInstance();
-  const state = { memferry, rm, frames: rm.attachAllocator(workerData), port: parentPort };
+  const state = { ownerOf, rm, frames: rm.attachAllocator(workerData), port: parentPort };
   parentPort.on('message', async ({ source, argument }) => {
     try {
       parentPort.postMessage({ value: await (0, eval)(source)(state, argument) });
@@ -141,6 +142,25 @@ test("the maker's kernels use a worker's array in place, and a free elsewhere wa
   await launch;
   expect([frame[7], frame[8], frame.at(-1), manager.snapshot().transfers]).toEqual([1, 7, 7, []]);
   expect((await next).bytes).toBe(MiB);
+});
+
+test("a worker's work holds the frame that was posted to it, and leaves the maker's other arrays alone", async () => {
+  const { rm, frames } = setUp();
+  const { run } = start(frames);
+  const [frame, plain] = [
+    frames.allocateArray(Uint8Array, MiB),
+    rm.getAllocator('shared').allocateArray(Uint8Array, 8),
+  ];
+  const pin = (state, arrays: Uint8Array[]) => {
+    state.owners = arrays.map((array) => state.ownerOf(array.subarray(1), 'use'));
+    return state.owners.map((owner) => owner?.pin() ?? owner?.bytes);
+  };
+  expect(await run(pin, [frame, plain])).toEqual([MiB, undefined]);
+  frames.deallocate(frame);
+  expect(frames.tryAllocate(16)).toBeUndefined();
+  await expect(run(pin, [frame])).rejects.toThrow(/no live allocation/);
+  await run(({ owners }) => owners[0].unpin());
+  expect(frames.allocate(MiB).live).toBe(true);
 });
 
 test('allocateAsync wakes for a free on another thread, also through a pool, and where there is no waitAsync', async () => {
