@@ -2,7 +2,8 @@
 // MEMFERRY_OUT names another folder than dist, and MEMFERRY_TYPES=0 leaves out the types, which take longest.
 
 import { copyFileSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { posix } from 'node:path';
+import { createRequire } from 'node:module';
+import { dirname, join, posix } from 'node:path';
 import { defineConfig, type Options } from 'tsup';
 import { workerSource } from './execution/backends/threads/source.node.ts';
 import { pageSource } from './src/cli/page/source.node.ts';
@@ -79,7 +80,20 @@ const plugin: Options = { ...common, outDir: `${OUT}/plugin`, platform: 'node' }
 const builds: Options[] = [
   { ...layered(OUT, { cli: 'src/cli/main.node.ts' }), platform: 'node' },
   // With its dependencies inside, a page can import this build with no bundler and no import map.
-  { ...layered(`${OUT}/browser`, {}), platform: 'browser', noExternal: ['acorn', 'eventemitter3'] },
+  {
+    ...layered(`${OUT}/browser`, {}),
+    platform: 'browser',
+    noExternal: ['acorn', 'eventemitter3'],
+    // Its entry wraps CommonJS, for which the smallest bundle would have to carry esbuild's helpers.
+    esbuildOptions(options) {
+      options.alias = {
+        eventemitter3: join(
+          dirname(createRequire(import.meta.url).resolve('eventemitter3')),
+          'dist/eventemitter3.esm.js',
+        ),
+      };
+    },
+  },
   { ...common, entry: ['src/index.ts'], format: 'cjs', platform: 'node', shims: true },
   { ...plugin, entry: { ...PLUGIN, ...LOADERS }, format: 'esm', splitting: true },
   // magic-string is only an ES module, which Node 20 cannot `require` before 20.19.

@@ -11,7 +11,7 @@ const PAGE = 65536;
  * Below the data of a module that clang linked, and in the part of memferry's own memory that is kept clear. Each
  * thread picks its own, so that threads which probe one memory at once seldom meet.
  */
-const PROBED_WORD = 128 + Math.floor(/* @__PURE__ */ Math.random() * 128);
+const PROBED_WORD = /* @__PURE__ */ (() => 128 + Math.floor(Math.random() * 128))();
 const MOST_PROBES = 16;
 /** memferry's own memory starts with this word, two random ones and a counter. */
 const SIGNATURE = 0x7972666d;
