@@ -147,31 +147,11 @@ function loopsOf(recorded: readonly Recorded[], overrides: Parameters<Fused['run
     const { shape, args, body } = recorded[at];
     const last = at > 0 && recorded[at - 1].args === args ? loops[at - 1] : undefined;
     if (last !== undefined && last.body === body && last.signature === shape.signature) {
-      const { signature, resolved, script, obstacle, isDeferred, place, operands, overwrites } = last;
-      const { schedule } = shape;
-      loops.push({
-        schedule,
-        signature,
-        body: last.body,
-        args: last.args,
-        resolved,
-        script,
-        obstacle,
-        isDeferred,
-        place,
-        operands,
-        overwrites,
-      });
+      loops.push({ ...last, schedule: shape.schedule });
       continue;
     }
-    const loop = loopOf(
-      shape,
-      overrides === undefined ? args : overridden(args, overrides),
-      body,
-      purpose,
-      undefined,
-      mayBeStale,
-    );
+    const given = overrides === undefined ? args : overridden(args, overrides);
+    const loop = loopOf(shape, given, body, purpose, undefined, mayBeStale);
     mayBeStale ||= loop.resolved.program.reach?.unknown !== undefined;
     loops.push(loop);
   }

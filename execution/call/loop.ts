@@ -113,9 +113,9 @@ function loopWith(
 }
 
 /** What the loop touches as JavaScript. */
-function scriptOf({ body, signature, args, script }: Loop): Resolved {
+function scriptOf({ body, signature, args, resolved, script }: Loop): Resolved {
   if (script !== undefined) return script;
-  const brief = resolveScript(body, signature, args);
+  const brief = resolveScript(body, signature, args, false, resolved);
   const { isPartial, copiesAll, unportable } = brief.program.reach as Reach;
   // Such helpers get the managed arrays that they capture only by being rebuilt with all their arguments.
   const mustRebuild =
@@ -125,20 +125,7 @@ function scriptOf({ body, signature, args, script }: Loop): Resolved {
 
 /** The loop with its `script`. */
 export function withScript(loop: Loop): Loop {
-  const { schedule, signature, body, args, resolved, obstacle, isDeferred, place, operands, overwrites } = loop;
-  return {
-    schedule,
-    signature,
-    body,
-    args,
-    resolved,
-    script: scriptOf(loop),
-    obstacle,
-    isDeferred,
-    place,
-    operands,
-    overwrites,
-  };
+  return { ...loop, script: scriptOf(loop) };
 }
 
 /** The loop without its kernel. */
@@ -148,21 +135,7 @@ export function asScript(
   resolved = scriptOf(loop),
   isDeferred = false,
 ): Loop {
-  const { schedule, signature, body, args, overwrites } = loop;
-  const operands = resolved.arrays;
-  return {
-    schedule,
-    signature,
-    body,
-    args,
-    resolved,
-    script: undefined,
-    obstacle,
-    isDeferred,
-    place: 'caller',
-    operands,
-    overwrites,
-  };
+  return { ...loop, resolved, operands: resolved.arrays, script: undefined, obstacle, isDeferred };
 }
 
 /**

@@ -382,6 +382,17 @@ test('a program is not used for arguments that only look like its own', async ()
   }
 });
 
+test.each(['random', 'cbrt'])('a replaced Math.%s is the one that runs', async (name) => {
+  const [real, y] = [Math[name], floats(4)];
+  Math[name] = () => 7;
+  try {
+    await forall(on('threads'), 4, { y }, fn(`(i, { y }) => { y[i] = Math.${name}(i) }`));
+  } finally {
+    Math[name] = real;
+  }
+  expect([...y]).toEqual([7, 7, 7, 7]);
+});
+
 test('a float sum on threads has the same bits wherever its JavaScript runs', async () => {
   const terms = Array.from({ length: 3000 }, (_, i) => `${Math.sin(i) * 1e10 ** Math.cos(i)}`);
   const sums = new Set();

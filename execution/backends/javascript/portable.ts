@@ -1,6 +1,7 @@
 // Turning a job into data that another thread can run, and combining what the threads give back.
 
 import { canGenerateCode } from '../../../resources/realm.ts';
+import { isReplaced } from '../../compiler/frontend/arguments/classify.ts';
 import { type PortableArguments, portableArguments } from '../../compiler/frontend/arguments/portable.ts';
 import type { Reach } from '../../compiler/frontend/arguments/reach.ts';
 import type { Resolved } from '../../compiler/frontend/resolve.ts';
@@ -25,7 +26,9 @@ export function scriptObstacle({ program }: Resolved, { reductions }: Signature)
   if (reductions.some(({ custom }) => !isPlainData(custom?.identity))) {
     return "its reducer's identity is not plain data, and cannot be sent to a worker";
   }
-  return (program.reach as Reach).unportable;
+  const { unportable, builtIns } = program.reach as Reach;
+  const replaced = unportable === undefined ? builtIns.find(isReplaced) : undefined;
+  return replaced ? `\`${replaced}\` has been replaced` : unportable;
 }
 
 function remoteSignature({ rank, reductions, team }: Signature): RemoteSignature {

@@ -17,6 +17,8 @@ type SignatureForm = Pick<Signature, 'rank'> & {
 
 interface Entry extends Compiled {
   readonly form: SignatureForm;
+  /** All the programs of its body. */
+  readonly siblings: Entry[];
 }
 
 const MAX_BODIES = 1024;
@@ -37,8 +39,10 @@ export class Resolved implements Snapshot {
   readonly guards: readonly Guard[];
   /** Set where the kernel's tables were not packed, so that it cannot run on this. */
   readonly isUnpacked: boolean;
+  readonly siblings: Entry[];
 
-  constructor(compiled: Compiled, isBrief: boolean) {
+  constructor(compiled: Entry, isBrief: boolean) {
+    this.siblings = compiled.siblings;
     this.guards = compiled.guards;
     this.isUnpacked = isBrief && compiled.packs;
     this.program = compiled.program;
@@ -96,10 +100,11 @@ function find(
   args: unknown,
   use: Target | Depth,
   packs: Purpose['packs'],
+  known?: Entry[],
 ): Resolved {
   if (typeof body !== 'function')
     throw new TypeError(`The body must be a function, but is ${body === null ? 'null' : typeof body}.`);
-  const entries = bodies.get(body) ?? bodies.set(body, []);
+  const entries = known ?? bodies.get(body) ?? bodies.set(body, []);
   for (let at = 0; at < entries.length; at++) {
     const entry = entries[at];
     if (!entry.serves.includes(use) || !hasForm(signature, entry.form)) continue;
@@ -111,7 +116,7 @@ function find(
   }
   const compiled =
     typeof use === 'string' ? compile(body, signature, args, use) : compileScript(body, signature, args, use);
-  const entry = { ...compiled, form: formOf(signature) };
+  const entry = { ...compiled, form: formOf(signature), siblings: entries };
   if (entries.unshift(entry) > MAX_PROGRAMS_PER_BODY) entries.pop();
   const resolved = match(entry, body, signature, args, packs);
   if (resolved !== undefined) return resolved;
@@ -129,7 +134,16 @@ export function resolve(body: AnyFunction, signature: Signature, args: unknown, 
   return find(body, signature, args, purpose?.target ?? 'f64', purpose?.packs ?? 'always');
 }
 
-/** Finds what a call touches as JavaScript. A worker needs it `isThorough`, which reads every value that the body may. */
-export function resolveScript(body: AnyFunction, signature: Signature, args: unknown, isThorough = false): Resolved {
-  return find(body, signature, args, isThorough ? THOROUGH : BRIEF, 'always');
+/**
+ * Finds what a call touches as JavaScript. A worker needs it `isThorough`, which reads every value that the body may.
+ * Another reading of the call, `beside`, saves looking the body up.
+ */
+export function resolveScript(
+  body: AnyFunction,
+  signature: Signature,
+  args: unknown,
+  isThorough = false,
+  beside?: Resolved,
+): Resolved {
+  return find(body, signature, args, isThorough ? THOROUGH : BRIEF, 'always', beside?.siblings);
 }

@@ -7,7 +7,7 @@ import { idOf } from '../../../../resources/identity.ts';
 import { atomic } from '../../../body/atomic.ts';
 import type { Element } from '../../ir.ts';
 import type { AnyFunction } from '../../program.ts';
-import { builtinPath } from '../syntax/globals.ts';
+import { builtinAt, builtinPath } from '../syntax/globals.ts';
 import { sourceOf } from '../syntax/source-cache.ts';
 import type { Kind } from './guard.ts';
 
@@ -89,6 +89,12 @@ export function isNative(value: unknown): boolean {
   return (
     typeof value === 'function' && /^function [^(]+\(\) \{\s*\[native code\]\s*\}$/.test(sourceOf(value as AnyFunction))
   );
+}
+
+/** Whether the program has put a function of its own at a global path, such as a seeded `Math.random`. */
+export function isReplaced(path: string): boolean {
+  const value = builtinAt(path);
+  return typeof value === 'function' && !isNative(value);
 }
 
 const lookUpGetter = /* @__PURE__ */ Reflect.get(Object.prototype, '__lookupGetter__') as (

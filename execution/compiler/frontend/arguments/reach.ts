@@ -16,6 +16,8 @@ export interface Reach {
   readonly unknown: string | undefined;
   /** Why its arguments would not behave the same on a worker. */
   readonly unportable: string | undefined;
+  /** The members of the language's globals that it uses, which a worker has its own of. */
+  readonly builtIns: readonly string[];
   /** Large containers were left unread, so a worker needs a thorough reading. */
   readonly isPartial: boolean;
   /** Code is called whose source does not tell all, and which could set what helpers capture. */

@@ -6,7 +6,8 @@ import type { Copyable, Reach } from '../arguments/reach.ts';
 import { Argument, type Shape } from '../arguments/shape.ts';
 import { isFunction, someNode } from '../syntax/ast.ts';
 import { cornerOf } from '../syntax/corners.ts';
-import { mayBeShadowed, mayChangeObjects, nameOf } from '../syntax/free-variables.ts';
+import { keyOf, mayBeShadowed, mayChangeObjects, nameOf } from '../syntax/free-variables.ts';
+import { isLanguageGlobal } from '../syntax/globals.ts';
 import type { FreeUse } from '../syntax/scope.ts';
 import type { Source } from '../syntax/source.ts';
 import { isTested } from '../syntax/value-flow.ts';
@@ -122,10 +123,12 @@ export function reachOf(
   const copies = (fn: Callable): Copyable[] => [...fn.methods].map(({ position }) => ({ position, source: fn.source }));
   const arrays = usage.finish();
   const { unknown, unread, missing } = usage;
+  const members = functions.flatMap(globalsOf).filter((use) => isLanguageGlobal(nameOf(use)) && keyOf(use));
   const hasBody = copyable.includes(body);
   const reach: Reach = {
     unknown: unknown ?? unread,
     unportable: unknown ?? usage.unportable,
+    builtIns: [...new Set(members.map((use) => `${nameOf(use)}.${keyOf(use)}`))],
     isPartial: unread !== undefined,
     callsOpaque: pointsTo.callsOpaque || unread !== undefined,
     missing,

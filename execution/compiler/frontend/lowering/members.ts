@@ -4,7 +4,7 @@ import type { AnyNode } from 'acorn';
 import { isPromise } from '../../../../resources/realm.ts';
 import { Allocation } from '../../../../strategies/allocator/allocation.ts';
 import { atomic } from '../../../body/atomic.ts';
-import { isFromObjectPrototype } from '../arguments/classify.ts';
+import { isFromObjectPrototype, isReplaced } from '../arguments/classify.ts';
 import { describeArgument } from '../arguments/messages.ts';
 import type { Argument } from '../arguments/shape.ts';
 import { builtinAt, builtinPath } from '../syntax/globals.ts';
@@ -123,6 +123,8 @@ function readBuiltin(c: Context, owner: string, name: string): Value {
   const path = `${owner}.${name}`;
   const value = owner === 'atomic' ? atomic : builtinAt(path);
   if (value === undefined) c.lacks(`\`${path}\``, `If \`${owner}\` is a variable of yours, pass it in the arguments.`);
+  if (owner !== 'atomic' && isReplaced(path))
+    c.lacks(`\`${path}\`, which has been replaced,`, 'Pass your function in the arguments.');
   return typeof value === 'number' ? numeric(value) : { kind: 'builtin', path };
 }
 

@@ -22,7 +22,7 @@ export function nameOf({ node }: FreeUse): string {
 }
 
 /** The member that a use goes on to read, as in `name.key`. */
-function keyOf({ node, parent }: FreeUse): string | undefined {
+export function keyOf({ node, parent }: FreeUse): string | undefined {
   return parent?.type === 'MemberExpression' && parent.object === node ? memberKey(parent) : undefined;
 }
 
