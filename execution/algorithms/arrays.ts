@@ -59,8 +59,8 @@ export function checkSameLength(algorithm: string, first: Given, second: Given):
 }
 
 /** Whether two arrays of one length have no byte in common, lie element on element, or neither. */
-export function overlapOf(runtime: Runtime, first: Given, second: Given): 'none' | 'exact' | 'partial' {
-  const [a, b] = aliasesOf([first.operand, second.operand], runtime) ?? [];
+export function overlapOf(first: Given, second: Given): 'none' | 'exact' | 'partial' {
+  const [a, b] = aliasesOf([first.operand, second.operand]) ?? [];
   if (a === undefined || b === undefined) return 'none';
   return a.byteOffset === b.byteOffset && bytesOf(first.type) === bytesOf(second.type) ? 'exact' : 'partial';
 }

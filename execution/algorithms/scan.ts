@@ -43,7 +43,7 @@ export function runScan(runtime: Runtime, settings: Settings, input: Given, outp
   const exclusive = flag('scan', 'exclusive', asked);
   const operator = operatorOf(op, input.type, output.type);
   checkSameLength('scan', input, output);
-  if (overlapOf(runtime, input, output) === 'partial') {
+  if (overlapOf(input, output) === 'partial') {
     throw new RangeError(
       'The input and output of scan partly overlap. Pass the same array as both to scan in place, or arrays that lie apart.',
     );

@@ -36,7 +36,7 @@ export function sortingOf(array: unknown, options: unknown): Sorting {
 /** Starts a sort. It returns a promise only if the work has to wait, and may throw at once. */
 export function runSort(runtime: Runtime, settings: Settings, sorting: Sorting): unknown {
   const { keys, values, arrays } = sorting;
-  if (values !== undefined && overlapOf(runtime, keys, values) !== 'none') {
+  if (values !== undefined && overlapOf(keys, values) !== 'none') {
     throw new RangeError('The keys and values of sort overlap. Pass arrays that lie apart, or leave values out.');
   }
   const isShort = keys.length <= mostForEngine(sorting);

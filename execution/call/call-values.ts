@@ -93,9 +93,12 @@ export class CallValues {
 
   #record({ guards, values }: Resolved, seen: Set<unknown>): void {
     const deep = new Set<object>();
-    for (const [at, { kind, step, read, unread, table, changed }] of guards.entries()) {
+    for (const [at, { kind, step, read, unread, table, changed, own, parent }] of guards.entries()) {
       this.#hasHiddenState ||= read === 'getter';
       const value = values[at] as object;
+      // An inherited value lies in a prototype.
+      let above = step === 'key' && !own && kind !== 'function' ? Object.getPrototypeOf(values[parent]) : null;
+      for (; above !== null && above !== Object.prototype; above = Object.getPrototypeOf(above)) this.#add(above, seen);
       if (value === undefined || changed || step === 'captures' || step === 'prototype') continue;
       if (unread || table) deep.add(value);
       else if (kind === 'object' || kind === 'list' || kind === 'function') this.#add(value, seen);

@@ -2,7 +2,6 @@
 
 import type { Operand } from '../../managed/arrays/operand.ts';
 import { aliasesOf } from '../../managed/coherence/aliases.ts';
-import type { Runtime } from '../../strategies/runtime/runtime.ts';
 import type { Loop } from '../call/loop.ts';
 import type { Alias } from '../compiler/plan.ts';
 
@@ -13,7 +12,7 @@ export class Aliasing {
   /** By that number, or undefined where no two arrays overlap. */
   readonly aliases: readonly (Alias | undefined)[] | undefined;
 
-  constructor(loops: readonly Loop[], runtime: Runtime) {
+  constructor(loops: readonly Loop[]) {
     if (loops.length === 1) {
       this.ids = [loops[0].operands.map((_, slot) => slot)];
     } else {
@@ -21,14 +20,14 @@ export class Aliasing {
       const idOf = (operand: Operand): number => seen.get(operand) ?? seen.set(operand, seen.size).size - 1;
       this.ids = loops.map(({ operands }) => operands.map(idOf));
     }
-    this.aliases = aliasesOf(this.#arraysOf(loops) as Operand[], runtime);
+    this.aliases = aliasesOf(this.#arraysOf(loops) as Operand[]);
   }
 
   /** Whether another call of the same programs has the same pattern. */
-  fits(loops: readonly Loop[], runtime: Runtime): boolean {
+  fits(loops: readonly Loop[]): boolean {
     const arrays = this.#arraysOf(loops);
     if (arrays === undefined) return false;
-    const now = aliasesOf(arrays, runtime);
+    const now = aliasesOf(arrays);
     const known = this.aliases;
     if (now === undefined || known === undefined) return now === known;
     return known.every((alias, id) => alias?.group === now[id]?.group && alias?.byteOffset === now[id]?.byteOffset);

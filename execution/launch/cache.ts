@@ -57,7 +57,7 @@ export class LaunchCache {
       const { keys, prepared } = bucket[at];
       if (prepared.backend !== backend || prepared.planning.numerics !== settings.numerics) continue;
       if (prepared.trusted !== settings.trusted || !allFit(keys, loops)) continue;
-      if (prepared.aliasing.fits(loops, this.#runtime)) return prepared;
+      if (prepared.aliasing.fits(loops)) return prepared;
     }
     return this.#add(hash, backend, settings, loops);
   }

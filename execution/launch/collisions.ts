@@ -88,7 +88,7 @@ function runTrial(suspect: Suspect, { backend, planning }: PreparedLaunch, setti
   const { schedule, operands, resolved } = loop;
   const passed = passes.get(kernel) ?? 0;
   const brief = Math.min(LEAST_FUEL + operations / OPERATIONS_PER_NODE, FULL_FUEL);
-  const facts = { target: backend.target, scalars: resolved.scalars, aliases: aliasesOf(operands, planning.runtime) };
+  const facts = { target: backend.target, scalars: resolved.scalars, aliases: aliasesOf(operands) };
   const sets = schedule.phases.map((phase) => iterationsOf(schedule, phase));
   suspect.finding = tryIterations(kernel, facts, sets, Math.max(FULL_FUEL / SHORTENING ** passed, brief));
   suspect.scalars = resolved.scalars.slice();

@@ -11,7 +11,7 @@ import { KernelError } from '../../resources/errors.ts';
 import { describeValue } from '../../resources/format.ts';
 import type { Part, Runtime } from '../../strategies/runtime/runtime.ts';
 import { Auto, type Choice } from '../auto/auto.ts';
-import { ReadAhead } from '../auto/read-ahead.ts';
+import { Marshalling } from '../auto/marshalling.ts';
 import type { Backend } from '../backends/backend.ts';
 import { subjectOf } from '../backends/faults.ts';
 import { Backends } from '../backends/registry.ts';
@@ -31,7 +31,7 @@ export class Launcher implements Part {
   readonly backends: Backends;
   readonly cache: LaunchCache;
   readonly auto: Auto;
-  readonly #readAhead: ReadAhead;
+  readonly #marshalling: Marshalling;
   readonly #monitor: Monitor;
   /** Each list's copies in `shared` and `gpu` are reclaimed with its schedule, like any dropped managed array. */
   readonly #indices = new WeakMap<Schedule, ManagedArray<Int32Array>>();
@@ -42,7 +42,7 @@ export class Launcher implements Part {
     this.backends = new Backends(runtime);
     this.cache = new LaunchCache(runtime);
     this.auto = new Auto(this);
-    this.#readAhead = new ReadAhead(this);
+    this.#marshalling = new Marshalling(this);
     this.#monitor = new Monitor(runtime);
   }
 
@@ -68,7 +68,8 @@ export class Launcher implements Part {
   choose(settings: Settings, loops: readonly Loop[], willRun: boolean): Choice {
     const isScript = loops.length === 1 && loops[0].resolved.program.kernel === undefined;
     return (
-      (isScript && this.#readAhead.choose(settings, loops[0], willRun)) || this.#chooseBackend(settings, loops, willRun)
+      (isScript && this.#marshalling.choose(settings, loops[0], willRun)) ||
+      this.#chooseBackend(settings, loops, willRun)
     );
   }
 

@@ -25,11 +25,11 @@ export interface Planning {
 
 /** The plan for one domain of a loop, with code for the back end if `compiles`. */
 export function planOf(planning: Planning, loop: Loop, domain: Domain, compiles: boolean): Plan {
-  const { runtime, backend, numerics } = planning;
+  const { backend, numerics } = planning;
   const { program, scalars, lengths } = loop.resolved;
   if (program.kernel !== undefined && unsupportedOf(planning, program) === undefined) {
     const target = compiles ? backend.target : 'javascript';
-    const aliases = aliasesOf(loop.operands, runtime);
+    const aliases = aliasesOf(loop.operands);
     const { concurrent } = backend;
     return planLaunch(program.kernel, { target, numerics, concurrent, domain, scalars, lengths, aliases });
   }

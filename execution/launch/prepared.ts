@@ -58,11 +58,11 @@ export class PreparedLaunch implements Work {
   #independence: Independence | undefined;
 
   constructor(planning: Planning, settings: Settings, given: readonly Loop[]) {
-    const { backend, runtime } = planning;
+    const { backend } = planning;
     this.backend = backend;
     this.planning = planning;
     this.trusted = settings.trusted;
-    this.aliasing = new Aliasing(given, runtime);
+    this.aliasing = new Aliasing(given);
     this.obstacles = given.map((loop) => obstacleOf(planning, loop));
     this.#hasKernel = given.map(({ resolved }) => resolved.program.kernel !== undefined);
     for (const [k, loop] of given.entries()) this.refusal ??= backend.refusal?.(loop, this.obstacles[k], settings);

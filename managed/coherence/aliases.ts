@@ -14,7 +14,7 @@ export interface Alias {
 const MAX_PAIRWISE = 16;
 
 /** By slot, or undefined where no two operands overlap. */
-export function aliasesOf(operands: readonly Operand[], _runtime?: unknown): (Alias | undefined)[] | undefined {
+export function aliasesOf(operands: readonly Operand[]): (Alias | undefined)[] | undefined {
   const memories = memoriesOf(operands);
   if (operands.length <= MAX_PAIRWISE && !anyOverlap(operands, memories)) return undefined;
   const byMemory = new Map<object, number[]>();

@@ -245,6 +245,29 @@ describe.each(CPU_POLICIES)('on %s', (backend) => {
     expect(y).toEqual(floats(N, (i) => i + 2 * (N - 1 + String(i).length)));
   });
 
+  test('two handles on one range stay two', async () => {
+    const a = wrap(floats(N));
+    const b = a.subarray(0, N);
+    const args = { a, b, next: () => N };
+    await forall(on(backend), N, args, (i, { a, b, next }) => {
+      a[i] = next();
+      b[i] += 1;
+    });
+    expect([args.a === a, args.b === b, await a.pick(3)]).toEqual([true, true, N + 1]);
+  });
+
+  test('a waiting launch sees what an earlier one did to a prototype', async () => {
+    const [y, base] = [floats(N), { v: 5 }];
+    await Promise.all([
+      slowly(y),
+      forall(on(backend), 1, { base }, (_, { base }) => void base.v++),
+      forall(on(backend), N, { y, child: Object.create(base) }, (i, { y, child }) => {
+        y[i] = child.v;
+      }),
+    ]);
+    expect(y[0]).toBe(6);
+  });
+
   test('teams get their scratch, and the arguments keep none of it', async () => {
     const args = { sums: [] };
     await launch(on(backend), { teams: 2, scratch: { t: [Int32Array, 2] } }, args, (team, { sums, t }) => {

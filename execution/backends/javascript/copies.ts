@@ -13,7 +13,8 @@ import { instrument, preamble, prefixFor } from './instrument.ts';
 
 /** They are made once for a program, so that what the engine learns about them lasts. */
 export interface Copies {
-  /** By the position of the original's guard. The body's is at −1 too. */
+  readonly body: AnyFunction;
+  /** The helpers, by the position of the original's guard. */
   readonly functions: Readonly<Record<number, AnyFunction | undefined>>;
   /** Takes the originals and what they capture, by position. Without `rebinds`, a helper that captures runs as it is. */
   bind(values: readonly unknown[], rebinds: boolean): void;
@@ -54,7 +55,8 @@ function generate(reach: Reach, body: Copyable, guards: readonly ValueGuard[], l
   const copies = [body, ...needed];
   const text = `${preamble($)} ${copies.map(declare).join('\n')}
     return {
-      functions: { ${copies.map(({ position }) => `'${position}': ${$}copy${nameOf(position)},`).join('')} '-1': ${$}copy${nameOf(body.position)} },
+      functions: { ${needed.map(({ position }) => `'${position}': ${$}copy${nameOf(position)},`).join('')} },
+      body: ${$}copy${nameOf(body.position)},
       bind(values, rebinds) { ${copies.map(({ position }) => `${$}bind${nameOf(position)}(values, rebinds);`).join('')} },
     };`;
   try {

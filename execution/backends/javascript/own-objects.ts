@@ -25,7 +25,7 @@ export class OwnObjects {
   /** What the body is given for a managed array, a view, or an object that has a stand-in. */
   readonly #replacements = new Map<unknown, unknown>();
   readonly #standIns = new Set<unknown>();
-  readonly #swaps: [holder: Holder, key: string, own: PropertyDescriptor | undefined][] = [];
+  readonly #swaps: [holder: Holder, key: string, own: PropertyDescriptor | undefined, value: unknown][] = [];
   /** Whether some function captures a variable that does not hold what the body should see. */
   hasStaleCapture = false;
 
@@ -78,9 +78,9 @@ export class OwnObjects {
       const value = Reflect.getOwnPropertyDescriptor(holder, key)?.value;
       if (originals.has(value)) Reflect.set(holder, key, originals.get(value));
     };
-    for (const [holder, key, own] of this.#swaps.reverse()) {
+    for (const [holder, key, own, value] of this.#swaps.reverse()) {
       if (own === undefined) delete holder[key];
-      else if (own.get) Reflect.defineProperty(holder, key, own);
+      else if (own.get || holder[key] === value) Reflect.defineProperty(holder, key, own);
       else restore(holder, key);
     }
     for (let at = 0; originals.size > 0 && at < guards.length; at++) {
@@ -136,7 +136,7 @@ export class OwnObjects {
     const descriptor =
       own && !own.get ? { value } : { value, configurable: true, enumerable: own?.enumerable ?? false };
     if (own?.writable === false || !Reflect.defineProperty(holder, key, descriptor)) return false;
-    this.#swaps.push([holder, key, own]);
+    this.#swaps.push([holder, key, own, value]);
     return true;
   }
 

@@ -2,12 +2,7 @@
 // imports no parser.
 
 import type { PortableArguments } from '../../compiler/frontend/arguments/portable.ts';
-import {
-  define,
-  rebuiltBody,
-  reviveArguments,
-  withRebuiltCombiners,
-} from '../../compiler/frontend/arguments/revive.ts';
+import { define, reviveArguments, withCombiners } from '../../compiler/frontend/arguments/revive.ts';
 import type { Domain } from '../../compiler/plan.ts';
 import type { AnyFunction, ArrayUse, ReductionSignature, Signature, TeamSignature } from '../../compiler/program.ts';
 import { countOf } from '../../ranges/schedule.ts';
@@ -85,9 +80,9 @@ export function revive(script: RemoteScript): { loop: BoundBody; guard: Guard } 
     const text = checked?.get(source) ?? `'use strict'; return ${source}`;
     return cached(functions, text, () => new Function(text)(...CHECKS));
   };
-  const args = reviveArguments(script.args, arrays as never, evaluate, checked && viewFor);
-  const signature = withRebuiltCombiners(reviveSignature(script.signature, evaluate), args);
-  const own = rebuiltBody(args) ?? evaluate(script.body);
+  const { args, roles } = reviveArguments(script.args, arrays as never, evaluate, checked && viewFor);
+  const signature = withCombiners(reviveSignature(script.signature, evaluate), (key) => roles.get(key));
+  const own = roles.get('') ?? evaluate(script.body);
   const add = (name: string, scratch: unknown) => define(args, name, scratch, false, true);
   const body = signature.team === undefined ? own : teamBody(own, args, signature, checked && guard, add);
   const shape = JSON.stringify([signature.rank, signature.reductions.map(({ key, op }) => [key, op])]);

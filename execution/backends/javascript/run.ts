@@ -1,7 +1,7 @@
 // Runs a body as JavaScript on the calling thread: the `seq` policy, and the fallback of the compiled ones.
 
 import type { Reach } from '../../compiler/frontend/arguments/reach.ts';
-import type { Signature } from '../../compiler/program.ts';
+import { withCombiners } from '../../compiler/frontend/arguments/revive.ts';
 import { countOf } from '../../ranges/schedule.ts';
 import { type BoundBody, runLoop, teamBody } from './bound-body.ts';
 import { type Checks, type Copies, copiesFor } from './copies.ts';
@@ -13,15 +13,6 @@ import { revive } from './remote.ts';
 import { ownerOf } from './rows.ts';
 
 const NO_VALUES: readonly unknown[] = [];
-
-/** The signature, with the copy of each `combine` that has one. */
-function withCopies({ signature, resolved }: ScriptJob, { functions }: Copies): Signature {
-  const reductions = signature.reductions.map((reduction, at) => {
-    const combine = functions[resolved.guards.findIndex(({ step, key }) => step === 'combine' && key === String(at))];
-    return reduction.custom && combine ? { ...reduction, custom: { ...reduction.custom, combine } } : reduction;
-  });
-  return { ...signature, reductions };
-}
 
 function levelFor({ domain, arrays }: ScriptJob, { byIndex }: Reach): Checks {
   for (const { axis, slots } of byIndex.values()) {
@@ -55,8 +46,10 @@ export function runScript(job: ScriptJob, checks: boolean): ScriptReduced[] {
     }
     copies = checks || isStale ? copiesFor(reach, guards, checks ? levelFor(job, reach) : 'none') : undefined;
     copies?.bind(objects.values(), isStale || !reach.callsOpaque);
-    const own = copies?.functions[-1] ?? job.body;
-    const signature = copies && isStale ? withCopies(job, copies) : job.signature;
+    const own = copies?.body ?? job.body;
+    const copyOf = (at: string) =>
+      copies?.functions[guards.findIndex(({ step, key }) => step === 'combine' && key === at)];
+    const signature = isStale ? withCombiners(job.signature, copyOf) : job.signature;
     const guard = checks ? new Guard(job.arrays, program.arrays, resolved.arrays) : undefined;
     const { args } = objects;
     const body = signature.team ? teamBody(own, args, signature, guard, objects.add.bind(objects)) : own;

@@ -182,13 +182,10 @@ export class Evaluator {
   }
 
   #load({ array, index }: Load, state: State): Range {
-    const at = this.evaluate(index, state);
+    this.evaluate(index, state);
     this.access(array, index, 'read');
     const cell = this.#outline.cells.get(array);
-    const range = cell ? (state.get(cell) ?? ANYTHING) : rangeOfElement(array.element);
-    // In JavaScript a read outside the array gives `undefined`, which arithmetic takes for NaN.
-    const misses = this.#facts.target === 'javascript' && !within(at, 0, this.#lengthOf(array) - 1);
-    return misses && range.whole ? { ...range, nan: true } : range;
+    return cell ? (state.get(cell) ?? ANYTHING) : rangeOfElement(array.element);
   }
 
   #bound(expr: Bound, state: State): Range {
@@ -205,7 +202,6 @@ export class Evaluator {
     }
     if (isInside) return value;
     this.unproved.push(expr);
-    if (this.#facts.target === 'javascript') return value;
     this.cost += 1;
     if (this.guards === 0 && value.form && everyUnknown(value.form, (unknown) => unknown.takes !== 'some')) {
       const { lo, hi } = hullOf(value.form);

@@ -27,7 +27,7 @@ export interface Compiled {
 }
 
 const TARGETS: readonly Target[] = ['script', 'f32', 'f64'];
-/** The guards that are checked to tell that a body is still outside the kernel language. */
+/** With more guards than this, a body is taken to be still outside the kernel language if its direct arguments are alike. */
 const MAX_BRIEF_GUARDS = 64;
 
 function servedBy(target: Target, { kernel, dependsOnTarget }: Lowering): readonly Target[] {
@@ -89,8 +89,9 @@ function begin(body: AnyFunction, signature: Signature, args: unknown, mergesRou
 function markCostly(shape: Shape, isCompiled: boolean): void {
   // A list of another kind may well compile.
   if (!isCompiled) for (const list of shape.all.filter(({ guard }) => guard.table)) list.child('0');
-  for (const { guard, parent, position } of shape.all) {
-    const isLarge = position >= MAX_BRIEF_GUARDS || (guard.keys?.length ?? 0) > MAX_BRIEF_GUARDS;
+  for (const { guard, parent } of shape.all) {
+    const isLarge =
+      (shape.all.length > MAX_BRIEF_GUARDS && guard.parent > 0) || (guard.keys?.length ?? 0) > MAX_BRIEF_GUARDS;
     const twin = guard.kind === 'same' ? shape.all[guard.expected as number] : undefined;
     guard.costly =
       guard.step === 'sample' || (isLarge && !isCompiled) || Boolean(parent?.guard.costly || twin?.guard.costly);

@@ -13,21 +13,11 @@ interface Closure {
   bind?(...values: unknown[]): void;
 }
 
-/** For each arguments object: the functions of the call itself, by the keys of their guards. */
-const rebuilt = /* @__PURE__ */ new WeakMap<object, Map<string, AnyFunction>>();
-
-/** What to call in place of the body with these arguments, if that captures something and had to be rebuilt. */
-export function rebuiltBody(args: object): AnyFunction | undefined {
-  return rebuilt.get(args)?.get('');
-}
-
-/** The signature, with each `combine` that had to be rebuilt for these arguments in its place. */
-export function withRebuiltCombiners(signature: Signature, args: object): Signature {
-  const functions = signature.reductions.length > 0 ? rebuilt.get(args) : undefined;
-  if (functions === undefined) return signature;
+/** The signature, with each `combine` that has been rebuilt in its place. `rebuilt` takes its position among the reductions. */
+export function withCombiners(signature: Signature, rebuilt: (key: string) => AnyFunction | undefined): Signature {
   const reductions = signature.reductions.map((reduction, at) => {
-    const combine = functions.get(String(at));
-    return combine ? { ...reduction, custom: { identity: reduction.custom?.identity, combine } } : reduction;
+    const combine = rebuilt(String(at));
+    return reduction.custom && combine ? { ...reduction, custom: { ...reduction.custom, combine } } : reduction;
   });
   return { ...signature, reductions };
 }
@@ -52,13 +42,14 @@ function link(
   if (isClass) Object.setPrototypeOf(made.m.prototype, above.prototype);
 }
 
-/** The arguments object, over one array for each slot. `evaluate` gives the value of an expression's source. */
+/** The arguments over one array for each slot, and the call's own functions that capture, by their guards' keys.
+ * `evaluate` gives the value of an expression's source. */
 export function reviveArguments(
   { members }: PortableArguments,
   arrays: readonly TypedArray[],
   evaluate: (source: string) => unknown,
   makeView: (addressing: Addressing, data: TypedArray, name: string) => unknown = (at, data) => accessView(at, data),
-): object {
+): { args: object; roles: Map<string, AnyFunction> } {
   const built: unknown[] = [];
   const links: (() => void)[] = [];
   const arrayOf = ({ slot, type }: { slot: number; type: string }) =>
@@ -107,6 +98,5 @@ export function reviveArguments(
     if (isMember && (own || member !== undefined)) define(owner, key, member, step === 'getter', own);
   }
   for (const finish of links) finish();
-  if (roles.size > 0) rebuilt.set(built[0] as object, roles);
-  return built[0] as object;
+  return { args: built[0] as object, roles };
 }

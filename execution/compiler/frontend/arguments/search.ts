@@ -3,6 +3,7 @@
 import { ManagedArray } from '../../../../managed/arrays/managed-array.ts';
 import { View } from '../../../../managed/arrays/view.ts';
 import { mayBeReachable } from '../../../../managed/coherence/reachable.ts';
+import { originOfBuffer } from '../../../../resources/origins.ts';
 import { captureScopeOf } from '../syntax/capture-scope.ts';
 import { isPrimitive } from './classify.ts';
 
@@ -38,7 +39,7 @@ function search(container: object, mostObjects: number, mostElements: number): b
     if (value instanceof ManagedArray || value instanceof View) return true;
     if (ArrayBuffer.isView(value)) {
       // It lies in a managed array's memory, so its values may have to be fetched.
-      if (mayBeReachable(value.buffer)) return true;
+      if (mayBeReachable(originOfBuffer(value.buffer))) return true;
     } else if (typeof value === 'function') visit(captureScopeOf(value));
     else {
       eachMember(value, visit, mostElements);

@@ -1,7 +1,7 @@
 // What a body that stays JavaScript may do to each of its arguments.
 
 import { ManagedArray } from '../../../../managed/arrays/managed-array.ts';
-import { isPromise } from '../../../../resources/realm.ts';
+import { View } from '../../../../managed/arrays/view.ts';
 import type { ArrayUse } from '../../program.ts';
 import { hasOnlyOrdinaryKeys, isPrimitive, tagOf } from '../arguments/classify.ts';
 import { missingArgument } from '../arguments/messages.ts';
@@ -197,11 +197,10 @@ export class Usage {
 
 function refuseHiddenArrays({ value, name }: Argument): void {
   const items = /^(Map|Set)$/.test(tagOf(value)) ? [...(value as Set<unknown>).values()] : [];
-  if (items.some((item) => item instanceof ManagedArray)) {
+  if (items.some((item) => item instanceof ManagedArray || item instanceof View)) {
     throw new TypeError(
       `\`${name}\` holds managed arrays, which a body can reach only through objects and plain arrays.`,
     );
   }
-  if (tagOf(value) === 'Promise' && isPromise(value))
-    throw new TypeError(`The argument \`${name}\` is a Promise. Await it first.`);
+  if (tagOf(value) === 'Promise') throw new TypeError(`The argument \`${name}\` is a Promise. Await it first.`);
 }

@@ -30,7 +30,7 @@ function runOnCopy(body: ReturnType<typeof fn>, args: object): void {
   const portable = portableArguments(resolved.guards, resolved.program.arrays, resolved);
   const revived = reviveArguments(structuredClone(portable), resolved.arrays as TypedArray[], fn);
   const copy = fn(cleanSource(body));
-  for (let i = 0; i < N; i++) copy(i, revived);
+  for (let i = 0; i < N; i++) copy(i, revived.args);
 }
 
 describe('a body outside the kernel language', () => {

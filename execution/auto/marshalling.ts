@@ -9,7 +9,7 @@ import { resolveScript } from '../compiler/frontend/resolve.ts';
 import type { Program } from '../compiler/program.ts';
 import type { Launcher } from '../launch/launcher.ts';
 import type { Choice } from './auto.ts';
-import { type Trial, Trials } from './trial.ts';
+import { type Contest, Contests } from './contest.ts';
 
 /** JavaScript is not tried where packing takes less than this share of a launch. */
 const NEGLIGIBLE = 0.1;
@@ -19,11 +19,11 @@ const BRIEF = 50;
 const STAGING = 0.5;
 const PER_ELEMENT = 1e-5;
 
-/** One manager's choices between reading ahead and running at once. */
-export class ReadAhead {
+/** One manager's choices between marshalling and running at once. */
+export class Marshalling {
   readonly #launcher: Launcher;
-  readonly #packing = new Trials();
-  readonly #posting = new Trials();
+  readonly #packing = new Contests();
+  readonly #posting = new Contests();
   /** The programs whose arguments have been sent to the workers. */
   readonly #sent = new WeakSet<Program>();
 
@@ -48,8 +48,8 @@ export class ReadAhead {
 
   #pack(settings: Settings, loop: Loop, willRun: boolean): Choice {
     const launcher = this.#launcher;
-    const trial = this.#packing.of(loop.resolved.program, loop.schedule.count);
-    if (!(willRun ? trial.next() : trial.favoursReading)) return this.#atOnce(settings, loop, trial);
+    const contest = this.#packing.of(loop.resolved.program, loop.schedule.count);
+    if (!(willRun ? contest.next() : contest.favoursMarshalling)) return this.#atOnce(settings, loop, contest);
     const began = performance.now();
     const packed = loopOf(loop, loop.args, loop.body, purposeOf(settings, true), loop.overwrites);
     const reading = performance.now() - began;
@@ -57,7 +57,7 @@ export class ReadAhead {
     const choice = launcher.auto.choose(settings, [packed], willRun);
     const observe = (milliseconds: number): void => {
       choice.observe?.(milliseconds);
-      trial.readAhead(reading + milliseconds, reading > NEGLIGIBLE * milliseconds);
+      contest.marshalled(reading + milliseconds, reading > NEGLIGIBLE * milliseconds);
     };
     return { ...choice, observe };
   }
@@ -65,11 +65,11 @@ export class ReadAhead {
   #post(settings: Settings, loop: Loop, willRun: boolean): Choice {
     const launcher = this.#launcher;
     const { body, signature, args, resolved, obstacle, schedule } = loop;
-    const trial = this.#posting.of(resolved.program, schedule.count);
+    const contest = this.#posting.of(resolved.program, schedule.count);
     // Only the workers can be stopped midway.
-    if (willRun && settings.signal === undefined && !trial.next()) {
+    if (willRun && settings.signal === undefined && !contest.next()) {
       const isGrouped = signature.reductions.length > 0 && this.#sent.has(resolved.program);
-      return this.#atOnce(settings, isGrouped ? { ...loop, place: 'blocks' } : loop, trial);
+      return this.#atOnce(settings, isGrouped ? { ...loop, place: 'blocks' } : loop, contest);
     }
     const began = performance.now();
     const whole = resolved.program.reach?.isPartial ? resolveScript(body, signature, args, true) : resolved;
@@ -86,11 +86,11 @@ export class ReadAhead {
       reading / NEGLIGIBLE,
     );
     const observe = (milliseconds: number): void =>
-      trial.readAhead(reading + milliseconds, !travels || milliseconds < BRIEF + moving);
+      contest.marshalled(reading + milliseconds, !travels || milliseconds < BRIEF + moving);
     return { ...choice, observe };
   }
 
-  #atOnce(settings: Settings, loop: Loop, trial: Trial): Choice {
+  #atOnce(settings: Settings, loop: Loop, contest: Contest): Choice {
     const launcher = this.#launcher;
     const { backends } = launcher;
     launcher.check([loop]);
@@ -99,6 +99,6 @@ export class ReadAhead {
     ]);
     const reason = () =>
       'auto has timed it both ways, and packing its plain arrays costs more than compiled code gains.';
-    return { prepared, loops, observe: (milliseconds) => trial.ranAtOnce(milliseconds), reason };
+    return { prepared, loops, observe: (milliseconds) => contest.ranAtOnce(milliseconds), reason };
   }
 }

@@ -11,7 +11,7 @@ const WARM_UP_LAUNCHES = 4;
 const HOPELESS = 10;
 /** The share of all time that may be lost on timing the slower way again. */
 const CURIOSITY = 0.01;
-/** Reading ahead must win by this much, as it also makes garbage and takes other cores. */
+/** Marshalling must win by this much, as it also makes garbage and takes other cores. */
 const MARGIN = 1.1;
 
 /** The timings of one way to run. */
@@ -29,41 +29,41 @@ class Timings {
 }
 
 /** One body at about one size. */
-export class Trial {
-  readonly #ahead = new Timings();
+export class Contest {
+  readonly #marshalled = new Timings();
   readonly #atOnce = new Timings();
   #credit = 0;
   #rivalRuns = 0;
   /** Whether running at once could be worth trying. */
   #isOpen = false;
 
-  /** Whether reading ahead is the quicker, as far as is known. It is taken to be at first, as a launch may be long. */
-  get favoursReading(): boolean {
-    return this.#ahead.launches === 0 || !this.#isOpen || MARGIN * this.#ahead.best < this.#atOnce.best;
+  /** Whether marshalling is the quicker, as far as is known. It is taken to be at first, as a launch may be long. */
+  get favoursMarshalling(): boolean {
+    return this.#marshalled.launches === 0 || !this.#isOpen || MARGIN * this.#marshalled.best < this.#atOnce.best;
   }
 
-  /** Whether the next launch is to read ahead. */
+  /** Whether the next launch is to marshal its data. */
   next(): boolean {
-    const [ahead, atOnce] = [this.#ahead, this.#atOnce];
-    const reads = this.favoursReading;
+    const [marshalled, atOnce] = [this.#marshalled, this.#atOnce];
+    const reads = this.favoursMarshalling;
     if (!this.#isOpen) return true;
-    const isHopeless = atOnce.spent > WARM_UP && atOnce.best > HOPELESS * ahead.best;
+    const isHopeless = atOnce.spent > WARM_UP && atOnce.best > HOPELESS * marshalled.best;
     if (reads && !isHopeless && (atOnce.spent < WARM_UP || atOnce.launches < WARM_UP_LAUNCHES)) return false;
-    const price = WINDOW * Math.max(ahead.best, atOnce.best);
-    // The first launch that read ahead also compiled its code or started its workers.
-    if (this.#rivalRuns === 0 && this.#credit > (ahead.launches === 1 ? price * CURIOSITY : price)) {
+    const price = WINDOW * Math.max(marshalled.best, atOnce.best);
+    // The first launch that marshalled also compiled its code or started its workers.
+    if (this.#rivalRuns === 0 && this.#credit > (marshalled.launches === 1 ? price * CURIOSITY : price)) {
       this.#credit = 0;
-      this.#rivalRuns = ahead.launches === 1 ? 1 : WINDOW;
+      this.#rivalRuns = marshalled.launches === 1 ? 1 : WINDOW;
     }
     if (this.#rivalRuns === 0) return reads;
     this.#rivalRuns--;
     return !reads;
   }
 
-  /** Notes a launch that read ahead, and whether running it at once could be quicker. */
-  readAhead(milliseconds: number, mayGain: boolean): void {
-    this.#ahead.add(milliseconds);
-    this.#isOpen = mayGain || (this.#isOpen && !this.favoursReading);
+  /** Notes a launch that marshalled, and whether running it at once could be quicker. */
+  marshalled(milliseconds: number, mayGain: boolean): void {
+    this.#marshalled.add(milliseconds);
+    this.#isOpen = mayGain || (this.#isOpen && !this.favoursMarshalling);
     this.#credit += CURIOSITY * milliseconds;
   }
 
@@ -73,16 +73,16 @@ export class Trial {
   }
 }
 
-/** One manager's trials. */
-export class Trials {
-  readonly #byProgram = new WeakMap<Program, Trial[]>();
+/** One manager's contests. */
+export class Contests {
+  readonly #byProgram = new WeakMap<Program, Contest[]>();
 
   /** Sizes within a factor of two share one. */
-  of(program: Program, iterations: number): Trial {
+  of(program: Program, iterations: number): Contest {
     const bySize = this.#byProgram.get(program) ?? [];
     const octave = Math.clz32(Math.min(iterations, 2 ** 31));
     if (bySize[octave] === undefined) this.#byProgram.set(program, bySize);
-    bySize[octave] ??= new Trial();
+    bySize[octave] ??= new Contest();
     return bySize[octave];
   }
 }
