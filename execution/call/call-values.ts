@@ -94,7 +94,7 @@ export class CallValues {
   #record({ guards, values }: Resolved, seen: Set<unknown>): void {
     const deep = new Set<object>();
     for (const [at, { kind, step, read, unread, table, changed, own, parent }] of guards.entries()) {
-      this.#hasHiddenState ||= read === 'getter';
+      this.#hasHiddenState ||= read === 'pure';
       const value = values[at] as object;
       // An inherited value lies in a prototype.
       let above = step === 'key' && !own && kind !== 'function' ? Object.getPrototypeOf(values[parent]) : null;

@@ -167,7 +167,10 @@ export function loopOf(
   const script = asScript(loop, unsupported, scriptOf(loop), kernel !== undefined);
   const missing = kernel === undefined ? script.resolved.program.reach?.missing : undefined;
   // A body that was too large to lower for `seq` may name it only in code that cannot run.
-  if (missing !== undefined && resolve(body, signature, args).program.kernel === undefined)
+  if (
+    missing !== undefined &&
+    resolve(body, signature, args, { target: 'f64', packs: 'compiled' }).program.kernel === undefined
+  )
     throw new TypeError(missing);
   return script;
 }

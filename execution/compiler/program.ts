@@ -55,7 +55,7 @@ export type Target = 'script' | 'f32' | 'f64';
 /** How a policy wants a call's arguments read. */
 export interface Purpose {
   readonly target: Target;
-  /** Whether plain arrays are packed at the call. For `compiled`, a body that did not compile is not tried on new ones. */
+  /** Whether plain arrays are packed at the call. `always` is for the GPU. For `compiled`, a body that did not compile is not tried on new ones. */
   readonly packs: 'always' | 'compiled' | 'never';
 }
 

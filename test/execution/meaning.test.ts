@@ -124,6 +124,7 @@ const PROGRAMS = {
       : []),
   ],
   accessors: [
+    ['let n = 0; const inner = { get n() { return ++n } }; return { o: { get v() { return inner.n } } }', 'y[i] = o.v'],
     ['let n = 0; return { o: { get next() { return n++ } } }', 'y[i] = o.next'],
     [
       'let n = 0; return { os: list((i) => (i === 9 ? { get v() { return n++ } } : { v: i })) }',
@@ -414,6 +415,25 @@ test.each(['random', 'cbrt'])('a replaced Math.%s is the one that runs', async (
     Math[name] = real;
   }
   expect([...y]).toEqual([7, 7, 7, 7]);
+});
+
+test('the GPU reads a getter of an outer object at the call, before or after the CPU has run it', async () => {
+  const size = { width: 3 };
+  const o = Object.defineProperty({}, 'width', { get: () => size.width });
+  for (const backend of ['simd', 'gpu', 'simd'] as const) {
+    expect(await reduce(on(backend), 2, { o }, 'sum', (_, { o }) => o.width)).toBe(2 * size.width++);
+  }
+});
+
+test.each(CPU_POLICIES)('a long linked list is followed on %s', async (backend) => {
+  let head = null;
+  for (let k = 0; k < 100_000; k++) head = { v: 1, next: head };
+  const body = (_, { head }) => {
+    let sum = 0;
+    for (let node = head; node; node = node.next) sum += node.v;
+    return sum;
+  };
+  expect(await reduce(on(backend), 2, { head }, 'sum', body)).toBe(200_000);
 });
 
 test('a float sum on threads has the same bits wherever its JavaScript runs', async () => {

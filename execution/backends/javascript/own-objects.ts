@@ -43,7 +43,7 @@ export class OwnObjects {
     for (let at = 1; at < guards.length; at++) {
       const guard = guards[at];
       // A variable, or what a getter reads, may have changed since the call.
-      if (hasWaited && (guard.step === 'captures' || guard.captured || (isKnown && guard.read === 'getter'))) {
+      if (hasWaited && (guard.step === 'captures' || guard.captured || (isKnown && guard.read === 'pure'))) {
         now[at] = follow(guard, now[guard.parent]);
       }
       const isScope = guard.kind === 'object' && guard.expected === -1;
@@ -170,7 +170,7 @@ export class OwnObjects {
       const [holder, value] = [this.#given(values[parent]) as Holder, this.#given(values[at])];
       if (isSmall && own && step === 'key' && !this.#isInPlace && guards[parent].expected === 0 && key !== '__proto__')
         holder[key] = value;
-      else if (value !== values[at] || (!this.#isInPlace && (own || read === 'getter')))
+      else if (value !== values[at] || (!this.#isInPlace && (own || read === 'pure')))
         define(holder, key, value, step === 'getter', own);
     }
   }

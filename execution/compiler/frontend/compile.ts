@@ -24,6 +24,8 @@ export interface Compiled {
   readonly packs: boolean;
   /** The targets or the depth that it serves. */
   readonly serves: readonly (Target | Depth)[];
+  /** Set if it serves only the GPU, or only the CPU. */
+  readonly isForGpu?: boolean;
 }
 
 const TARGETS: readonly Target[] = ['script', 'f32', 'f64'];
@@ -74,9 +76,9 @@ function checkArguments(args: unknown): asserts args is object {
   throw new TypeError(`The arguments must be an object such as { x, y }, but are ${given}.`);
 }
 
-function begin(body: AnyFunction, signature: Signature, args: unknown, mergesRoutes: boolean) {
+function begin(body: AnyFunction, signature: Signature, args: unknown, use: Shape['use']) {
   checkArguments(args);
-  const shape = new Shape(body, signature, args, mergesRoutes);
+  const shape = new Shape(body, signature, args, use);
   const source = shape.body?.source() ?? readSource(body, 'The body');
   if (!shape.body) refuseFreeVariables(source.text, source.scopes.free, 'The body', () => false);
   checkParameters(source, signature);
@@ -99,8 +101,14 @@ function markCostly(shape: Shape, isCompiled: boolean): void {
 }
 
 /** The body's kernel, or why it has none. Throws where the body or its arguments are wrong on every policy. */
-export function compile(body: AnyFunction, signature: Signature, args: unknown, target: Target): Compiled {
-  const { shape, source } = begin(body, signature, args, false);
+export function compile(
+  body: AnyFunction,
+  signature: Signature,
+  args: unknown,
+  target: Target,
+  isForGpu: boolean,
+): Compiled {
+  const { shape, source } = begin(body, signature, args, isForGpu ? 'gpu' : 'cpu');
   const lowering = lower(source, signature, shape, target);
   const { kernel, unsupported } = lowering;
   if (!kernel) shape.clearSlots();
@@ -110,6 +118,7 @@ export function compile(body: AnyFunction, signature: Signature, args: unknown, 
     guards: shape.finish(),
     packs: shape.all.some(({ guard }) => guard.table !== undefined),
     serves: servedBy(target, lowering),
+    isForGpu: shape.dependsOnUse ? isForGpu : undefined,
     // NaN makes the engine store it as doubles from the start, so that no value converts it.
     scalars: Array.from({ length: kernel?.scalarCount ?? 0 }, () => Number.NaN),
   };
@@ -118,7 +127,7 @@ export function compile(body: AnyFunction, signature: Signature, args: unknown, 
 /** What the body touches when it runs as JavaScript. Nothing is simplified, so this holds on every path. */
 export function compileScript(body: AnyFunction, signature: Signature, args: unknown, depth: Depth): Compiled {
   const analyse = (to: Depth) => {
-    const { shape, source } = begin(body, signature, args, true);
+    const { shape, source } = begin(body, signature, args, 'script');
     return { shape, source, ...reachOf(source, signature, shape, to) };
   };
   let found = analyse(depth);

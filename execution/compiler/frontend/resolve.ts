@@ -107,7 +107,8 @@ function find(
   const entries = known ?? bodies.get(body) ?? bodies.set(body, []);
   for (let at = 0; at < entries.length; at++) {
     const entry = entries[at];
-    if (!entry.serves.includes(use) || !hasForm(signature, entry.form)) continue;
+    if (!entry.serves.includes(use) || entry.isForGpu === (packs !== 'always') || !hasForm(signature, entry.form))
+      continue;
     const resolved = match(entry, body, signature, args, packs);
     if (resolved === undefined) continue;
     // A launch may need two programs, and swapping those at every call would gain nothing.
@@ -115,7 +116,9 @@ function find(
     return resolved;
   }
   const compiled =
-    typeof use === 'string' ? compile(body, signature, args, use) : compileScript(body, signature, args, use);
+    typeof use === 'string'
+      ? compile(body, signature, args, use, packs === 'always')
+      : compileScript(body, signature, args, use);
   const entry = { ...compiled, form: formOf(signature), siblings: entries };
   if (entries.unshift(entry) > MAX_PROGRAMS_PER_BODY) entries.pop();
   const resolved = match(entry, body, signature, args, packs);

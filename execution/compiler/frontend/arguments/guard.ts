@@ -1,6 +1,7 @@
 // What a program assumes about one value among its arguments.
 
 import type { AxisAddressing } from '../../../../managed/elements/layout.ts';
+import type { Purity } from './getters.ts';
 import type { Table } from './table.ts';
 
 /** What a value is. `opaque` is an object with hidden state, such as a `Map`; `same` is a link to an earlier guard's value. */
@@ -101,7 +102,7 @@ export class Guard {
   /** It is a variable that a function captures, which the function itself would find as it is now. */
   captured = false;
   /** How a `key` of an object is read: as data that no getter may take the place of, or by a getter, at the call. */
-  read: 'data' | 'getter' | undefined = undefined;
+  read: 'data' | Purity | undefined = undefined;
   /** For an array or a list: the members that the body uses, each with the id of its function, or 0 for no function. */
   members: [key: PropertyKey, id: number][] | undefined = undefined;
   /** For a typed array: its `length` or the like is not its real one. */

@@ -17,7 +17,7 @@ import { captureScopeOf } from '../syntax/capture-scope.ts';
 import { hasSource } from '../syntax/source-cache.ts';
 import { addressFor } from './addresses.ts';
 import { getterOf, hasKeys, isPrimitive, kindOf, memberOf, prototypeId } from './classify.ts';
-import { isReadAtCall } from './getters.ts';
+import { purityOf } from './getters.ts';
 import type { Guard, ViewGuard } from './guard.ts';
 import { seemsToLeadToManaged } from './search.ts';
 import { elementsOf, gather, pack, type TableData } from './table.ts';
@@ -151,7 +151,7 @@ function takeManagedArray(guard: Guard, array: ManagedArray, into: Snapshot): bo
 
 function isReadAs({ read, key }: Guard, owner: object): boolean {
   const getter = getterOf(owner, key);
-  return getter === undefined || (read === 'getter' && isReadAtCall(getter, owner));
+  return getter === undefined || (read !== 'data' && purityOf(getter, owner) === read);
 }
 
 function takeOther(guard: Guard, value: unknown, into: Snapshot): boolean {

@@ -21,7 +21,7 @@ import type { FreeUse } from '../syntax/scope.ts';
 import { readSource, type Source } from '../syntax/source.ts';
 import { sourceOf } from '../syntax/source-cache.ts';
 import { findProperty, isBuiltInMember, isPrimitive, kindOf, prototypeId } from './classify.ts';
-import { isReadAtCall } from './getters.ts';
+import { purityOf } from './getters.ts';
 import { Guard, type Step, type ViewGuard } from './guard.ts';
 import { follow, isHonest, memberId, partOfCall } from './match.ts';
 
@@ -254,12 +254,14 @@ export class Argument {
     if (this.isPrototype && key === 'constructor') name = (this.value as object).constructor.name;
     const found = findProperty(this.value as object, key);
     const getter = found?.descriptor.get;
-    const called = getter && (this.isPrototype || !isReadAtCall(getter, this.value as object));
+    const purity = getter && (this.isPrototype ? 'impure' : purityOf(getter, this.value as object));
+    const called = purity === 'impure' || (purity === 'likely' && this.shape.use !== 'gpu');
+    this.shape.dependsOnUse ||= purity === 'likely';
     const position = this.shape.all.length;
     child = this.shape.add(this, called ? 'getter' : 'key', key, name);
     const { guard } = this.shape.all[position];
     guard.own = found?.depth === 0;
-    if (getter && !called) guard.read = 'getter';
+    if (getter && !called) guard.read = purity;
     else if (!getter && this.kind === 'object' && this.parent && !this.isScope && !this.isPrototype)
       guard.read = 'data';
     this.children.set(key, child);
@@ -320,11 +322,13 @@ export class Shape {
   /** The first argument for each object and function. */
   readonly #seen = new Map<unknown, Argument>();
 
-  readonly #mergesRoutes: boolean;
+  readonly use: 'cpu' | 'gpu' | 'script';
+  /** Whether it would have been read otherwise for the other kind of device. */
+  dependsOnUse = false;
 
-  /** With `mergesRoutes`, an object is one argument however it is reached, and the program depends on that. */
-  constructor(body: AnyFunction, signature: Signature, args: object, mergesRoutes = false) {
-    this.#mergesRoutes = mergesRoutes;
+  /** For a `script`, an object is one argument however it is reached, and the program depends on that. */
+  constructor(body: AnyFunction, signature: Signature, args: object, use: Shape['use']) {
+    this.use = use;
     this.#call = [body, signature, args];
     this.root = this.add(undefined, 'arguments', '', 'the arguments');
     this.body = captureListsOf(body) && this.add(undefined, 'body', '', 'the body');
@@ -371,7 +375,7 @@ export class Shape {
   #earlier(argument: Argument): Argument | undefined {
     const { parent, value, kind, guard } = argument;
     for (let outer = parent; outer; outer = outer.parent) if (outer.value === value) return outer;
-    const isMerged = this.#mergesRoutes && (kind === 'list' || (kind === 'object' && !argument.isPrototype));
+    const isMerged = this.use === 'script' && (kind === 'list' || (kind === 'object' && !argument.isPrototype));
     const isShared = isMerged || isClass(value) || (guard.captured && kind !== 'view');
     if (!isShared || guard.step === 'getter') return undefined;
     const earlier = this.#seen.get(value);

@@ -1,7 +1,7 @@
 // Adds to a list's table the columns that a body turns out to read.
 
 import { findProperty, prototypeId } from './classify.ts';
-import { isReadAtCall } from './getters.ts';
+import { purityOf } from './getters.ts';
 import type { Argument } from './shape.ts';
 import {
   ABSENT,
@@ -112,7 +112,9 @@ export class TableBuilder {
     const rows = this.#rows.get(variant) as readonly unknown[];
     const first = this.#samples[variant.id] as object;
     const { descriptor, depth } = findProperty(first, key) ?? {};
-    if (descriptor?.get ? !isReadAtCall(descriptor.get, first) : depth && typeof descriptor?.value === 'function') {
+    if (
+      descriptor?.get ? purityOf(descriptor.get, first) !== 'pure' : depth && typeof descriptor?.value === 'function'
+    ) {
       if (rows.some((row) => row !== ABSENT && Object.hasOwn(row as object, key))) return undefined;
       variant.inherited.add(key);
       return this.sample(variant).child(key);

@@ -7,7 +7,7 @@
 import type { TypedArray } from '../../../../managed/elements/element-types.ts';
 import { addressFor } from './addresses.ts';
 import { getterOf, hasKeys, isPrimitive, kindOf, prototypeId } from './classify.ts';
-import { isReadAtCall } from './getters.ts';
+import { purityOf } from './getters.ts';
 
 /** How a run of numbers is stored. `float` is as wide as the kernel's arithmetic. */
 export type FieldType = 'i16' | 'i32' | 'u32' | 'float';
@@ -130,7 +130,7 @@ export function memberRows(objects: readonly unknown[], key: string): unknown[] 
   for (let at = 0; at < rows.length; at++) {
     const object = objects[at] as Record<string, unknown>;
     const getter = object === ABSENT ? undefined : getterOf(object, key);
-    if (getter !== undefined && getter !== known && !isReadAtCall(getter, object)) return undefined;
+    if (getter !== undefined && getter !== known && purityOf(getter, object) !== 'pure') return undefined;
     known = getter ?? known;
     rows[at] = object === ABSENT ? ABSENT : object[key];
   }

@@ -204,6 +204,11 @@ export class Pass {
       case 'IfStatement':
         this.#note(this.#visit(node.test), 'test');
         return [...this.#visit(node.consequent), ...(node.alternate ? this.#visit(node.alternate) : NOTHING)];
+      case 'ForStatement':
+      case 'WhileStatement':
+      case 'DoWhileStatement':
+        eachChild(node, (child) => this.#note(this.#visit(child), 'test'));
+        return NOTHING;
       case 'BinaryExpression':
         chainOf(node).forEach(({ left, operator, right }, at) => {
           const sides = [at === 0 ? this.#visit(left) : NOTHING, this.#visit(right)];

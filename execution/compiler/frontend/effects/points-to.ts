@@ -126,19 +126,22 @@ export class PointsTo {
   }
 
   /** The values go where they cannot be followed, so that anything may be done to them. */
-  escape(refs: Iterable<Ref>, seen = new Set<Ref>()): void {
-    for (const ref of refs) {
-      if (typeof ref === 'string' || seen.has(ref)) continue;
-      seen.add(ref);
+  escape(refs: Iterable<Ref>): void {
+    const all = new Set(refs);
+    const follow = (more: readonly Ref[]) => {
+      for (const ref of more) all.add(ref);
+    };
+    for (const ref of all) {
+      if (typeof ref === 'string') continue;
       if (ref instanceof Argument && !ref.isPrototype) this.usage.lose(ref);
-      if (ref instanceof Callable || ref.kind === 'function') this.escape(this.#enter(ref, [UNKNOWN], UNSEEN), seen);
+      if (ref instanceof Callable || ref.kind === 'function') follow(this.#enter(ref, [UNKNOWN], UNSEEN));
       else if (ref.kind === 'array' || ref.kind === 'view') this.usage.access(ref, true, false);
       else if (ref.kind === 'opaque') this.usage.giveUp(ref, 'has state that cannot be copied');
       else if (ref.kind === 'object' || ref.kind === 'list') {
         const isInstance = ref.kind === 'object' && (ref.guard.expected as number) > 0;
         if (isInstance) this.usage.giveUp(ref, 'is a class instance whose use cannot be followed');
         this.callsOpaque ||= isInstance;
-        this.escape(this.usage.members(ref), seen);
+        follow(this.usage.members(ref));
       }
     }
   }

@@ -24,6 +24,16 @@ export const BRIEF: Depth = { members: 32, values: 256, links: 2 };
 /** Where the reach is unknown anyway. */
 export const SHALLOW: Depth = { members: 0, values: 0, links: 1 };
 
+/** How far from the arguments object anything is read, and the first element of an unread list. */
+const MAX_DEPTH = 128;
+const MAX_SAMPLE_DEPTH = 4;
+
+function depthOf(argument: Argument): number {
+  let depth = 0;
+  for (let at = argument.parent; at; at = at.parent) depth++;
+  return depth;
+}
+
 /** The uses found so far. Each is also recorded in the argument's guard. */
 export class Usage {
   readonly arrays: { name: string; reads: boolean; writes: boolean }[] = [];
@@ -137,7 +147,8 @@ export class Usage {
         guard.maxLength = depth === THOROUGH ? Infinity : depth.members;
         return [];
       }
-      if (size > depth.members || this.#shape.all.length > depth.values) this.#leaveUnread(argument);
+      const isFar = this.#shape.all.length > depth.values || depthOf(argument) > MAX_DEPTH;
+      if (size > depth.members || isFar) this.#leaveUnread(argument);
     }
     if (!guard.unread) {
       // A managed array may also be under a symbol, or a key that is not enumerable.
@@ -145,12 +156,8 @@ export class Usage {
       const keys = new Set([...argument.fixedKeys(), ...(hasHidden ? Reflect.ownKeys(value as object) : [])]);
       return [...keys].map((key) => argument.child(key as string));
     }
-    const first = list && !guard.changed && !isPrimitive(list[0]) && this.#depthOf(argument) < 4;
+    const first = list && !guard.changed && !isPrimitive(list[0]) && depthOf(argument) < MAX_SAMPLE_DEPTH;
     return first ? [argument.child('0')] : [];
-  }
-
-  #depthOf({ parent }: Argument): number {
-    return parent ? this.#depthOf(parent) + 1 : 0;
   }
 
   /** Whatever the body does to values that are not followed, it may do to a lost argument. */
