@@ -33,9 +33,11 @@ export class Marshalling {
 
   /** The choice for a loop with no kernel; undefined if it can only run as it is. Unless `willRun`, it leaves no trace. */
   choose(settings: Settings, loop: Loop, willRun: boolean): Choice | undefined {
-    const { backend, independent, trusted } = settings;
-    if (loop.isDeferred) return backend === 'auto' ? this.#pack(settings, loop, willRun) : undefined;
-    if (backend !== 'threads' && !(backend === 'auto' && independent && this.#hasWorkers(settings))) return undefined;
+    const { backends } = this.#launcher;
+    const { independent, trusted } = settings;
+    const named = backends.named(settings.backend);
+    if (loop.isDeferred) return named ? undefined : this.#pack(settings, loop, willRun);
+    if (named ? named !== backends.threads : !independent || !this.#hasWorkers(settings)) return undefined;
     // One of memferry's own iterations is brief, and there is nothing to share.
     if ((trusted && loop.schedule.count === 1) || scriptObstacle(loop.resolved, loop.signature)) return undefined;
     return this.#post(settings, loop, willRun);

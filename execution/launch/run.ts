@@ -239,7 +239,8 @@ export class Run implements Launch {
     const launcher = this.#launcher;
     for (let position = first; position < this.#given.length; position++) {
       const given = this.#given[position];
-      const isStale = mayBeStale || this.#values?.isOutdated || (given.isDeferred && settings.backend !== 'auto');
+      const isStale =
+        mayBeStale || this.#values?.isOutdated || (given.isDeferred && launcher.backends.named(settings.backend));
       const choice = this.#atCall(() =>
         isAlone
           ? launcher.choose(settings, [isStale ? this.#reread(given) : given], true)
