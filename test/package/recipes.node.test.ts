@@ -3,24 +3,18 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { build } from 'esbuild';
-import playwright, { type Browser } from 'playwright-core';
+import type { Browser } from 'playwright-core';
 import { afterAll, beforeAll, describe, expect, inject, test } from 'vitest';
-import { browserSettings } from '../browser/launch.mjs';
+import { launchWithCanvas } from '../browser/canvas.mjs';
 import { node, runVitest, toolPath } from './places.ts';
 import { recipe } from './recipes.ts';
 
 const { bare } = inject('installed');
-/** Without these, drawing to a canvas loses the software device. */
-const SOFTWARE_CANVAS = ['--use-angle=swiftshader', '--use-vulkan=swiftshader', '--enable-features=Vulkan'];
 
 describe('in a browser', () => {
   let browser: Browser;
   beforeAll(async () => {
-    const { name, options } = browserSettings();
-    const isSoftware = options.args?.includes('--use-webgpu-adapter=swiftshader');
-    browser = await playwright[name].launch(
-      isSoftware ? { ...options, args: [...options.args, ...SOFTWARE_CANVAS] } : options,
-    );
+    browser = await launchWithCanvas();
   });
   afterAll(() => browser.close());
 
