@@ -1,7 +1,8 @@
 // The page: reads the controls and the pointer, and steps the plate once a frame on whichever policy is chosen.
 
 import { type PolicyName, ResourceManager } from 'memferry';
-import { find, Meters } from './meters.ts';
+import { find } from '../support/dom.ts';
+import { Meters } from './meters.ts';
 import { Scene, type Stroke } from './scene.ts';
 
 const METER_INTERVAL_MS = 250;

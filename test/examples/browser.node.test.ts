@@ -1,27 +1,10 @@
-import { execFileSync } from 'node:child_process';
-import { mkdtempSync, rmSync } from 'node:fs';
-import type { AddressInfo } from 'node:net';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
-import { expect, onTestFinished, test } from 'vitest';
-import { serve } from '../../examples/browser/serve.ts';
+import { expect, test } from 'vitest';
 import { launchBrowser } from '../browser/launch.mjs';
-import { root } from './run.ts';
+import { openExample } from './page.ts';
 
 test('the live page runs, takes paint and moves its arrays on every policy', { timeout: 180_000 }, async () => {
-  const built = mkdtempSync(join(tmpdir(), 'memferry-page-'));
-  onTestFinished(() => rmSync(built, { recursive: true }));
-  const env = { ...process.env, MEMFERRY_OUT: built, MEMFERRY_TYPES: '0' };
-  execFileSync(process.execPath, ['node_modules/tsup/dist/cli-default.js'], { cwd: root, env });
-  const server = await serve(0, join(built, 'browser/index.js'));
-  onTestFinished(() => void server.close());
-  const browser = await launchBrowser();
-  onTestFinished(() => browser.close());
-
-  const page = await browser.newPage({ viewport: { width: 1280, height: 800 } });
-  const errors: string[] = [];
-  page.on('pageerror', (error: Error) => errors.push(error.message));
-  await page.goto(`http://127.0.0.1:${(server.address() as AddressInfo).port}/`);
+  const { page, url, errors } = await openExample('browser', launchBrowser);
+  await page.goto(url);
   const poll = <T>(read: () => Promise<T>) => expect.poll(read, { timeout: 60_000 });
   const redAt = (x: number, y: number): Promise<number> =>
     page.evaluate(
