@@ -55,6 +55,8 @@ export class SharedMemorySpace implements Space, SharedMemory {
   readonly maxBytes = (MAX_PAGES - 1) * PAGE - FIRST_BYTE - MARGIN;
   readonly zeroed = false;
   readonly #owner: BudgetOwner;
+  /** The buffers that this thread has taken from the memory. */
+  readonly #buffers = new WeakSet<ArrayBufferLike>();
   #endWatch: (() => void) | undefined;
   protected ranges: FreeRanges | undefined;
   #refusedAt = -1;
@@ -85,6 +87,11 @@ export class SharedMemorySpace implements Space, SharedMemory {
   /** Whether a buffer is this memory, at any size, and whatever thread it has come from. */
   owns(buffer: ArrayBufferLike): boolean {
     return buffer === this.#buffer || originOfBuffer(buffer) === this;
+  }
+
+  /** Whether a buffer is this memory, and has come from another thread. */
+  isPosted(buffer: ArrayBufferLike): boolean {
+    return !this.#buffers.has(buffer) && this.owns(buffer);
   }
 
   footprint(bytes: number): number {
@@ -193,6 +200,7 @@ export class SharedMemorySpace implements Space, SharedMemory {
   /** Takes the buffer of a memory that is new, or has grown. */
   protected look(): ArrayBufferLike {
     this.#buffer = this.memory.buffer;
+    this.#buffers.add(this.#buffer);
     return this.#buffer;
   }
 }

@@ -25,6 +25,8 @@ export class WasmMemory implements HostMemory {
   readonly failure = undefined;
   /** What has been taken from the module. The rest is the module's own. */
   readonly taken = new IntervalTree<undefined>();
+  /** How often an allocation has grown it, and so emptied every typed array over it. */
+  detachments = 0;
   readonly #memory: WebAssembly.Memory;
 
   constructor(memory: WebAssembly.Memory) {
@@ -104,12 +106,14 @@ export class WasmSpace implements Space {
 
   #malloc(bytes: number): Interval<undefined> | string {
     if (bytes > this.maxBytes) return 'a WebAssembly memory holds at most 4 GiB';
+    const before = this.#memory.buffer;
     let result: unknown;
     try {
       result = this.#resource.malloc(bytes);
     } catch (error) {
       return `its malloc(${bytes}) threw (${isError(error) ? error.message : describeValue(error)})`;
     }
+    if (before.byteLength === 0) this.#memory.detachments++;
     if (result === 0) return `its malloc(${bytes}) returned 0, so the module's heap is full or may not grow`;
     // WebAssembly's integers come to JavaScript signed.
     const pointer = typeof result === 'number' && (result | 0) === result ? result >>> 0 : (result as number);

@@ -2,7 +2,9 @@
 // while the function runs, and reports itself as a launch does.
 
 import { OutOfMemoryError } from '../../resources/errors.ts';
+import { describeValue } from '../../resources/format.ts';
 import { andThen, isPromise } from '../../resources/realm.ts';
+import { WasmMemory } from '../../resources/wasm-space.ts';
 import type { Runtime } from '../../strategies/runtime/runtime.ts';
 import type { Copy } from '../coherence/copy.ts';
 import { endLoans, expose } from '../coherence/loans.ts';
@@ -143,7 +145,7 @@ export class Access<T> {
       turn.onAwaited = open.awaited;
       if (turn.isAwaited) open.awaited();
       // It may be any thenable.
-      return Promise.resolve(result);
+      return Promise.resolve(result).then(this.#watchMemory(hold));
     };
     const close = () => {
       turn.onAwaited = undefined;
@@ -163,6 +165,25 @@ export class Access<T> {
         throw error;
       },
     );
+  }
+
+  /** For a function that goes on after it has returned: gives the check that its memory was still there at its end. */
+  #watchMemory(hold: Hold): (result: T) => T {
+    const memories = this.#request.keys.flatMap((_, slot) => hold.copy(slot)?.span.memory ?? []);
+    const detachments = () =>
+      memories.reduce((sum, each) => sum + (each instanceof WasmMemory ? each.detachments : 0), 0);
+    const before = detachments();
+    return (result) => {
+      for (const memory of memories) if (memory.space === 'gpu' && memory.session.lost) throw memory.session.lost;
+      if (detachments() === before) return result;
+      this.#residency.runtime.events.warnOnce(
+        'HEAP_GREW_IN_ACCESS',
+        this.#name,
+        `While the access ${describeValue(this.#name)} was waiting, an allocation grew the WebAssembly memory that its arrays lie in. That emptied the typed arrays that it was given, and later stores to them went nowhere. Use their pointers, a shared memory, or a pool whose first block is large enough.`,
+        'error',
+      );
+      return result;
+    };
   }
 
   /** The function did not wait to hear whether the device had memory for its new buffers. If not, its commands never ran. */

@@ -9,6 +9,7 @@ import type { Allocation } from '../../strategies/allocator/allocation.ts';
 import type { AllocatorCore } from '../../strategies/allocator/core.ts';
 import type { Runtime } from '../../strategies/runtime/runtime.ts';
 import type { TypedArray, TypedArrayConstructor } from '../elements/element-types.ts';
+import type { Span } from '../elements/footprint.ts';
 import { RangeSet } from '../elements/range-set.ts';
 import type { Copy } from './copy.ts';
 import { forgetReachable } from './reachable.ts';
@@ -30,11 +31,18 @@ export interface StorageOptions {
   readonly internal?: boolean;
 }
 
+/** A hold, as the folders below `residency/` see it. */
+export interface Releasable {
+  release(failed: boolean): Promise<void> | undefined;
+}
+
 /** What the arrays of one manager share. */
 export interface Ledger {
   readonly runtime: Runtime;
   /** The size of all the copies of users' arrays, wrapped memory included. */
   bytes: number;
+  /** Holds some of an array's bytes in one of its copies, to read or to overwrite. */
+  holdInCopy(copy: Copy, bytes: Span, writes: boolean): Releasable | Promise<Releasable>;
 }
 
 /**

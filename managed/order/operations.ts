@@ -10,6 +10,8 @@ import type { AllocatorCore } from '../../strategies/allocator/core.ts';
 import { allocationOf, inNoAllocation } from '../../strategies/allocator/owners.ts';
 import { isGpuBuffer } from '../../strategies/runtime/registered.ts';
 import type { Part, Runtime } from '../../strategies/runtime/runtime.ts';
+import { isCurrent, useDirectly } from '../coherence/direct-use.ts';
+import { reachableOver } from '../coherence/reachable.ts';
 import { Order, type SpanUse } from './order.ts';
 
 /** What can be copied or filled. A `GPUBuffer` must have been registered. */
@@ -61,7 +63,8 @@ export class Operations implements Part {
     checkOptions(options, 'copy', COPY_OPTIONS);
     const source = this.#operand(src, 'copy from', options.srcOffset, 'srcOffset', options.bytes);
     const target = this.#operand(dst, 'copy to', options.dstOffset, 'dstOffset', source.bytes);
-    const mayChange = !this.#order.isSpanClear(target, true) && this.#order.isSpanClear(source, false);
+    const mayWait = !this.#order.isSpanClear(target, true) || reachableOver(target).some(({ storage }) => storage.busy);
+    const mayChange = mayWait && this.#order.isSpanClear(source, false) && isCurrent(source);
     return this.#copy(target, mayChange ? captured(source) : source);
   }
 
@@ -137,9 +140,9 @@ export class Operations implements Part {
   ): Promise<void> | undefined {
     const order = this.#order;
     const isDownload = read?.memory.space === 'gpu' && written.memory.space !== 'gpu';
+    const isFree = (span: Span, writes: boolean) => order.isSpanClear(span, writes) && reachableOver(span).length === 0;
     // Any other copy is done, or is in the device's order, when `run` returns.
-    if (!ready && !isDownload && order.isSpanClear(written, true) && (!read || order.isSpanClear(read, false)))
-      return run();
+    if (!ready && !isDownload && isFree(written, true) && (!read || isFree(read, false))) return run();
     const uses: SpanUse[] = [{ span: written, writes: true, owner: written.owner }];
     if (read) uses.push({ span: read, writes: false, owner: read.owner });
     let onDevice: Promise<void> | undefined;
@@ -148,7 +151,7 @@ export class Operations implements Part {
       onDevice = run();
       return undefined;
     };
-    const done = order.runCopy(uses, () => andThen(ready, issue));
+    const done = order.runCopy(uses, () => andThen(ready, () => useDirectly(written, read, issue)));
     if (done === undefined) return onDevice;
     this.#unfinished++;
     return done.finally(() => this.#unfinished--).then(() => onDevice);
@@ -165,8 +168,7 @@ export class Operations implements Part {
       }
     } else if (ArrayBuffer.isView(value) || isArrayBuffer(value)) {
       const view = ArrayBuffer.isView(value) ? value : new DataView(value);
-      // A detached array has length 0, and would otherwise pass for an empty one.
-      if (view.byteLength === 0) new Uint8Array(view.buffer, 0, 0);
+      if (view.byteLength === 0) checkAttached(view, verb);
       whole = runtime.spanOf(view);
       const isOurs = runtime.owns(view);
       owner = allocationOf(view) ?? (isOurs || runtime.registered.hasHostBuffers ? runtime.find(whole) : undefined);
@@ -180,7 +182,10 @@ export class Operations implements Part {
         );
       }
       whole = owner;
-    } else throw new TypeError(`Cannot ${verb} ${describeValue(value)}. Pass an Allocation or a typed array.`);
+    } else
+      throw new TypeError(
+        `Cannot ${verb} ${describeValue(value)}. Pass an Allocation or a typed array. rm.findAllocation gives a binding's.`,
+      );
     owner?.usable(verb);
     const start = checkCount(offset ?? 0, offsetName);
     const length = checkCount(bytes ?? Math.max(whole.bytes - start, 0), 'bytes');
@@ -191,6 +196,18 @@ export class Operations implements Part {
       );
     }
     return { memory: whole.memory, offset: whole.offset + start, bytes: length, owner };
+  }
+}
+
+/** A detached array has length 0, and would otherwise pass for an empty one. */
+function checkAttached({ buffer }: ArrayBufferView, verb: string): void {
+  try {
+    new Uint8Array(buffer, 0, 0);
+  } catch (cause) {
+    throw new TypeError(
+      `Cannot ${verb} an array whose buffer was detached: by a transfer list, or by the growth of its WebAssembly memory. In that case pass its allocation, from rm.findAllocation.`,
+      { cause },
+    );
   }
 }
 

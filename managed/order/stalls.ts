@@ -52,7 +52,7 @@ export class Stalls {
     this.#events.warnOnce(
       'ACCESS_BLOCKS_WORK',
       name,
-      `Other work has waited a second for the access ${describeValue(name)} to end. If its function awaits a launch, read, copy or access on the same arrays, or synchronize(), that can never finish: await it after the access instead. If the function is only slow, nothing is wrong.`,
+      `Other work has waited a second for the access ${describeValue(name)} to end. If its function awaits a launch, read, copy or access that needs the same arrays or their room, a launch that may reach anything, or synchronize(), that can never finish: await it after the access instead. If the function is only slow, nothing is wrong.`,
       'error',
     );
   }

@@ -133,7 +133,7 @@ export function isInside(array: TypedArray, { read, write }: Footprint): boolean
 export function checkInside(array: TypedArray, footprint: Footprint): void {
   if (isInside(array, footprint)) return;
   throw new TypeError(
-    `A launch was given ${describeValue(array)} whose buffer was detached or made smaller before the launch ran. Await the launch first.`,
+    `A launch was given ${describeValue(array)} whose buffer was detached or made smaller before the launch ran. Await the launch first. If the array lies in a WebAssembly memory, any allocation there may detach it by growing the memory: wrap it with managed().`,
   );
 }
 

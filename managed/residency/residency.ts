@@ -9,7 +9,7 @@ import { endLoans } from '../coherence/loans.ts';
 import { reachableOver } from '../coherence/reachable.ts';
 import { type Anchor, isRegion, type Operand, Region } from '../coherence/region.ts';
 import type { Ledger, Storage } from '../coherence/storage.ts';
-import { type Footprint, isEmpty, WRITES } from '../elements/footprint.ts';
+import { type Footprint, isEmpty, type Span, WRITES } from '../elements/footprint.ts';
 import { Order } from '../order/order.ts';
 import { Stalls } from '../order/stalls.ts';
 import { Acquisition, type Haste, type Services } from './acquisition.ts';
@@ -111,6 +111,12 @@ export class Residency implements Part, Ledger, Services {
       return this.#borrowWithCare(target, operands, footprints, haste);
     }
     return this.#holdInPlace(target, operands, footprints) ?? this.#bring(target, operands, footprints, haste);
+  }
+
+  holdInCopy({ storage, space, begin, end }: Copy, bytes: Span, writes: boolean): Hold | Promise<Hold> {
+    const part = { begin: bytes.begin - begin, end: bytes.end - begin };
+    const footprint = { read: writes ? undefined : part, write: writes ? part : undefined, overwrites: writes };
+    return acquireAlone(space, Region.ofBytes(storage, begin, end), footprint);
   }
 
   /** The bytes that `acquire` and `release` would transfer now. */

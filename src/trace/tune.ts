@@ -96,7 +96,8 @@ function statementFor(record: AllocatorRecord, parent: string | null, best: Stra
   const isDefault = /^managed-(shared|gpu|file)(-\d+)?$/.test(record.name);
   const name = parent === null || isDefault ? `${record.space}-pool` : record.name;
   const call = `rm.makeAllocator(${quote(name)}, ${quote(parent ?? record.name)}, ${strategy});`;
-  if (isDefault) return `const pool = ${call} // for managed(…, { allocators: { ${record.space}: pool } })`;
+  const limit = record.space === 'gpu' ? ', but not for arrays that your own shaders bind' : '';
+  if (isDefault) return `const pool = ${call} // for managed(…, { allocators: { ${record.space}: pool } })${limit}`;
   return `const pool = ${call}${parent === null ? ` // in place of the raw ${quote(record.name)} allocator` : ''}`;
 }
 

@@ -324,7 +324,10 @@ export class AllocatorCore {
     return allocation;
   }
 
-  private freeNow(target: unknown, allocation: unknown): void {
+  private freeNow(target: unknown, stamped: unknown): void {
+    const isUnknown = stamped === undefined && ArrayBuffer.isView(target);
+    // An array that was posted back is stamped when it is first found.
+    const allocation = isUnknown ? this.runtime.findView(target) && Stamp.read(target) : stamped;
     if (!(allocation instanceof Allocation) || !allocation.live || allocation.core !== this) {
       throw cannotFree(this, target, allocation);
     }

@@ -6,7 +6,7 @@ import { Events } from '../../resources/events.ts';
 import { describeValue } from '../../resources/format.ts';
 import type { GpuContext } from '../../resources/gpu/context.ts';
 import { HostBuffer, HostSpace } from '../../resources/host-space.ts';
-import type { Space, SpaceName, Span } from '../../resources/memory.ts';
+import type { Space, SpaceName, Span, TypedArray } from '../../resources/memory.ts';
 import { originOfBuffer } from '../../resources/origins.ts';
 import { SharedMemorySpace } from '../../resources/shared-memory.ts';
 import type { SharedSpace } from '../../resources/shared-space.ts';
@@ -24,6 +24,7 @@ import type {
 } from '../allocator/context.ts';
 import { AllocatorCore } from '../allocator/core.ts';
 import { markReused } from '../allocator/owners.ts';
+import { Stamp } from '../allocator/stamp.ts';
 import { Waiters } from '../allocator/waiters.ts';
 import { passThrough } from '../heaps/pass-through.ts';
 import type { Strategy } from '../heaps/strategy.ts';
@@ -232,9 +233,13 @@ export class Runtime implements AllocatorContext {
     return undefined;
   }
 
-  /** The user's live allocation that holds all of a typed array. */
+  /** The user's live allocation that holds all of a typed array. A whole one that was posted back stands for it from now on. */
   findView(view: ArrayBufferView): Allocation | undefined {
-    return this.find(this.spanOf(view));
+    const found = this.find(this.spanOf(view));
+    const spare = (found?.bytes ?? 0) - view.byteLength;
+    const isWhole = found?.offset === view.byteOffset && spare < ((view as TypedArray).BYTES_PER_ELEMENT ?? 1);
+    if (isWhole && this.shared.isPosted(view.buffer) && Stamp.read(view) === undefined) new Stamp(view, found);
+    return found;
   }
 
   /** Adds or removes an observer. The list is replaced, because an allocator may be going through the old one. */

@@ -171,6 +171,11 @@ describe('on the GPU', () => {
     expect(() => managed(Float32Array, 4, { manager, usage: 1 })).toThrow(/MAP_READ/);
   });
 
+  test('a device that is lost before the function ends fails the access', async () => {
+    const { zeros, loseDevice } = setUp();
+    await expect(access('gpu', { write: { x: zeros(4) } }, loseDevice)).rejects.toMatchObject({ code: 'DEVICE_LOST' });
+  });
+
   test('a buffer that the device refuses fails the access, and loses nothing that it only read', async () => {
     const device = await setUp().manager.enableGpu();
     const { manager, wrap, zeros, fill } = setUp();

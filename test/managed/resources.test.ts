@@ -141,3 +141,20 @@ test('a malformed resource is refused, and a free that throws is a warning', () 
   block.free();
   expect(codes).toEqual(['FREE_THREW']);
 });
+
+test('growth that empties arrays is named', async () => {
+  const { manager } = setUp();
+  const heap = manager.addResource('codec', heapIn(false));
+  const codes: string[] = [];
+  manager.on('warning', ({ code }) => codes.push(code));
+  const x = managed(Float32Array, 4, { manager, allocators: { host: heap } });
+  const plain = heap.allocateArray(Float32Array, 4);
+  await access('host', { write: { x } }, () => heap.allocate(PAGE));
+  await access('host', { write: { x } }, async () => {});
+  expect(codes).toEqual([]);
+  const waiting = access('host', { write: { x } }, async () => {});
+  heap.allocate(PAGE);
+  await waiting;
+  expect(codes).toEqual(['HEAP_GREW_IN_ACCESS']);
+  await expect(manager.fill(plain, 0)).rejects.toThrow(/growth of its WebAssembly memory/);
+});

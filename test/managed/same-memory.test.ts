@@ -92,3 +92,53 @@ test('a registered buffer is found under another object', () => {
   expect(manager.findAllocation(posted(buffer))).toBe(allocation);
   expect(() => manager.register(posted(buffer))).toThrow(/already knows/);
 });
+
+test('an array that was posted back can be freed, and is then stale for good', async () => {
+  const { manager, fill } = setUp();
+  const pool = manager.makeAllocator('frames', 'shared', dynamicPool());
+  const sent = pool.allocateArray(Float32Array, 64);
+  const [back, seen] = [posted(sent), posted(sent)];
+  manager.findAllocation(seen);
+  for (const part of [sent.subarray(0), posted(sent.subarray(1))])
+    expect(() => pool.deallocate(part)).toThrow(/subarray/);
+  pool.deallocate(back);
+  const heir = pool.allocateArray(Float32Array, 64).fill(7);
+  expect(heir.byteOffset).toBe(sent.byteOffset);
+  for (const stale of [back, seen, sent]) {
+    await expect(fill('simd', stale, 1)).rejects.toThrow(/already freed/);
+    expect(() => pool.deallocate(stale)).toThrow(/already freed/);
+  }
+  expect(heir[0]).toBe(7);
+});
+
+test.each(['simd', 'gpu'] as const)(
+  'copies and fills of wrapped memory are coherent with launches on %s',
+  async (backend) => {
+    const { manager, wrap, increment } = setUp();
+    const [data, seen, fresh] = [new Float32Array(8), new Float32Array(8), new Float32Array(2).fill(50)];
+    const x = wrap(data);
+    increment(backend, x);
+    manager.copy(seen, data);
+    increment(backend, x);
+    manager.copy(data.subarray(2), fresh);
+    fresh.fill(0);
+    manager.fill(data.subarray(7), 0);
+    increment(backend, x);
+    expect([[...(await x.read())], [...seen]]).toEqual([[3, 3, 51, 51, 3, 3, 3, 1], new Array(8).fill(1)]);
+  },
+);
+
+test('so are those of a wrapped GPU buffer', async () => {
+  const { manager, increment } = setUp();
+  const buffer = (await manager.enableGpu()).createBuffer({ size: 8, usage: 0x8c });
+  const [x, seen] = [managed(buffer, { manager, type: Float32Array }), new Float32Array(2)];
+  manager.register(buffer);
+  increment('simd', x);
+  manager.copy(seen, buffer);
+  manager.copy(buffer, Float32Array.of(9));
+  await increment('simd', x);
+  expect([[...(await x.read())], [...seen]]).toEqual([
+    [10, 2],
+    [1, 1],
+  ]);
+});

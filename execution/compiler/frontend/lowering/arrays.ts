@@ -24,7 +24,9 @@ export function arrayOf(c: Context, argument: Argument): KernelArray {
     elementNamed(name) ??
       c.lacks(
         `\`${argument.name}\`, a ${name},`,
-        'Use arrays of numbers, with two 32-bit halves for a 64-bit integer.',
+        name.startsWith('Big')
+          ? 'Use arrays of numbers, with two 32-bit halves for a 64-bit integer.'
+          : 'Use a Float32Array.',
       ),
   );
 }
