@@ -53,13 +53,24 @@ export interface Arena {
   closed: boolean;
 }
 
-/** A taken range. */
-export interface Piece {
-  readonly memory: Memory;
-  readonly offset: number;
-  bytes: number;
-  readonly arena: Arena;
-  readonly node: number;
+/**
+ * A taken range. It is no object literal, because once many from one literal have lived long, V8 makes the rest in its
+ * old generation, where short-lived ones cost several times as much.
+ */
+export class Piece {
+  declare readonly memory: Memory;
+  declare readonly offset: number;
+  declare bytes: number;
+  declare readonly arena: Arena;
+  declare readonly node: number;
+
+  constructor(arena: Arena, node: number, start: number, bytes: number) {
+    this.memory = arena.span.memory;
+    this.offset = arena.span.offset + start;
+    this.bytes = bytes;
+    this.arena = arena;
+    this.node = node;
+  }
 }
 
 /** Free ranges over any number of arenas. Every size and offset given to it is a multiple of 16. */
@@ -145,14 +156,13 @@ export class FreeRanges {
     } else this.#unlist(node);
     const nodes = this.#nodes;
     const arena = this.#arenaById[nodes[node + Field.Arena]] as Arena;
-    const { memory, offset } = arena.span;
     if (arena.used++ === 0) {
       this.idleArenas--;
       this.idleBytes -= arena.span.bytes;
     }
     this.freeBytes -= bytes;
     if (nodes[node + Field.Size] > units) this.#list(this.#split(node, units));
-    return { memory, offset: offset + nodes[node + Field.Start] * 16, bytes, arena, node };
+    return new Piece(arena, node, nodes[node + Field.Start] * 16, bytes);
   }
 
   /** Gives a range back and merges it with its free neighbours. */

@@ -128,7 +128,7 @@ export class Allocation {
 
   /** @internal Whether its range can go to nobody else yet: it is live, or work still uses it. */
   get isHeld(): boolean {
-    return this.ending === undefined || this.pins > 0;
+    return this.pins > 0 || this.live;
   }
 
   /** The space that it lies in. */
@@ -138,7 +138,7 @@ export class Allocation {
 
   /** False once it has been freed or replaced. */
   get live(): boolean {
-    return this.ending === undefined;
+    return this.ending === undefined && !this.core.isFreedElsewhere?.(this);
   }
 
   /**
@@ -206,26 +206,28 @@ export class Allocation {
 
   /** @internal Its memory, if the handle is live and the memory holds data. */
   usable(verb: string): Memory {
-    if (this.ending !== undefined) throw this.stale(verb);
+    if (!this.live) throw this.stale(verb);
     if (this.memory.failure) throw this.memory.failure;
     return this.memory;
   }
 
   /** @internal */
   stale(verb: string): InvalidAllocationError {
-    const advice = this.ending?.includes('replaced') ? 'Use the allocation that the call gives' : 'Drop the handle';
+    const { ending = 'was freed on another thread' } = this;
+    const advice = ending.includes('replaced') ? 'Use the allocation that the call gives' : 'Drop the handle';
     const history = this.core.runtime.debugging?.history(this) ?? '';
-    return new InvalidAllocationError(`Cannot ${verb} the ${this}: it ${this.ending}. ${advice}.${history}`);
+    return new InvalidAllocationError(`Cannot ${verb} the ${this}: it ${ending}. ${advice}.${history}`);
   }
 
   /** @internal Keeps the range from being reused, even if the allocation is freed, until `unpin`. */
   pin(): void {
-    this.pins++;
+    if (this.pins++ === 0) this.core.pinning?.(this, true);
   }
 
   /** @internal */
   unpin(): void {
     if (--this.pins > 0) return;
+    this.core.pinning?.(this, false);
     // Even if it is live: it may be a copy that can now be evicted.
     this.core.runtime.waiters.wake();
     if (this.slot >= 0) return;

@@ -178,8 +178,12 @@ export class AllocatorCore {
     return this.enter(cached.range as MemoryRange, bytes, this.#alignment, undefined, undefined);
   }
 
-  /** Hears whether `allocateAsync` has waiters, if room can appear without this manager seeing it. */
+  // For an allocator that other threads use too. A subclass of `Allocation` would slow every allocator's handles.
+  /** Hears whether `allocateAsync` has waiters. */
   waiting?(on: boolean): void;
+  /** Hears of an allocation's first pin, and of the end of its last. */
+  pinning?(allocation: Allocation, on: boolean): void;
+  isFreedElsewhere?(allocation: Allocation): boolean;
 
   assertUsable(): void {
     if (!this.destroyed) return;

@@ -9,12 +9,26 @@ const MAX_UNITS = 2 ** 20;
 const CACHE_LINE = 64;
 
 /** A range, with the allocation that it is in the ledger. The ticket is 0 once this thread has no more to do with it. */
-export interface SharedRange extends MemoryRange {
-  readonly heap: ThreadSafeHeap;
-  offset: number;
-  bytes: number;
-  start: number;
-  ticket: number;
+export class SharedRange implements MemoryRange {
+  declare readonly heap: ThreadSafeHeap;
+  declare readonly memory: object;
+  declare offset: number;
+  declare bytes: number;
+  declare start: number;
+  declare ticket: number;
+  /** Whether this thread has a pin on it in the ledger. */
+  declare isPinned: boolean;
+
+  constructor(heap: ThreadSafeHeap, { start, bytes, ticket }: Entry) {
+    const { memory, offset } = heap.block as MemoryRange;
+    this.heap = heap;
+    this.memory = memory;
+    this.offset = offset + start * heap.unit;
+    this.bytes = bytes;
+    this.start = start;
+    this.ticket = ticket;
+    this.isPinned = false;
+  }
 }
 
 /** One thread's side of a thread-safe allocator. */
@@ -65,7 +79,7 @@ export class ThreadSafeHeap implements Heap {
         ? ledger.allocate(bytes, 1, 0, this.isLending)
         : ledger.allocate(bytes, alignment / unit, (block.offset % alignment) / unit, this.isLending);
     if (start < 0) return this.parent.refuse('no free range of its capacity is that large', limit);
-    return this.rangeOf({ start, bytes, ticket: ledger.ticket });
+    return new SharedRange(this, { start, bytes, ticket: ledger.ticket });
   }
 
   /** As `allocate` with the least alignment, into a range object that has been freed. It gives no reason for false. */
@@ -78,11 +92,6 @@ export class ThreadSafeHeap implements Heap {
     range.start = start;
     range.ticket = ledger.ticket;
     return true;
-  }
-
-  rangeOf({ start, bytes, ticket }: Entry): SharedRange {
-    const { memory, offset } = this.block as MemoryRange;
-    return { memory, offset: offset + start * this.unit, bytes, heap: this, start, ticket };
   }
 
   /** Returns false if another thread was first. */

@@ -7,7 +7,7 @@ import { describeValue } from '../../resources/format.ts';
 import { type HostMemory, originOf, type Span, type TypedArray } from '../../resources/memory.ts';
 import { originOfBuffer } from '../../resources/origins.ts';
 import { isSharedArrayBuffer } from '../../resources/realm.ts';
-import type { AllocateOptions, Allocation, Ending } from '../allocator/allocation.ts';
+import { type AllocateOptions, Allocation, type Ending } from '../allocator/allocation.ts';
 import type { AllocatorHandle } from '../allocator/allocator.ts';
 import { arrayOver, newArray } from '../allocator/arrays.ts';
 import { AllocatorCore } from '../allocator/core.ts';
@@ -19,9 +19,8 @@ import { type ArrayType, elementBytes } from '../allocator/views.ts';
 import type { Entry } from '../heaps/ledger.ts';
 import type { AllocatorStats } from '../heaps/statistics.ts';
 import type { MemoryRange, Strategy, UsageOption } from '../heaps/strategy.ts';
-import { type SharedRange, ThreadSafeHeap } from '../heaps/thread-safe-heap.ts';
+import { SharedRange, ThreadSafeHeap } from '../heaps/thread-safe-heap.ts';
 import { watchRoom } from './room-watch.ts';
-import { SharedAllocation } from './shared-allocation.ts';
 
 /** What marks a handle, with the version of the ledger's layout. */
 export const FORMAT = 'memferry allocator 1';
@@ -128,9 +127,10 @@ export class ThreadSafeCore extends AllocatorCore {
       if (this.freeQuietly(allocation)) return;
       if (allocation.ending === undefined) this.end(allocation, 'was already freed');
       if (allocation.ending === 'was already freed') return;
-    } else if (allocation instanceof SharedAllocation && allocation.core !== this && allocation.heap.id) {
+    } else if (allocation instanceof Allocation && allocation.core !== this && allocation.live) {
       // Two managers of one thread can have the same allocator.
-      if (allocation.heap.id !== this.heap.id) throw cannotFree(this, target, allocation);
+      const id = (allocation.range as Partial<SharedRange>).heap?.id;
+      if (id === undefined || id !== this.heap.id) throw cannotFree(this, target, allocation);
       allocation.free();
       return;
     }
@@ -139,7 +139,8 @@ export class ThreadSafeCore extends AllocatorCore {
 
   /** Other threads hear of the free at once. If work here still uses the range, its pin in the ledger keeps that. */
   override end(allocation: Allocation, ending: Ending): void {
-    const wasLive = (allocation as SharedAllocation).heap.free(allocation.range as MemoryRange);
+    const range = allocation.range as SharedRange;
+    const wasLive = range.heap.free(range);
     super.end(allocation, wasLive ? ending : 'was freed on another thread');
   }
 
@@ -158,7 +159,7 @@ export class ThreadSafeCore extends AllocatorCore {
     const known = super.find(span);
     const unit = known ? undefined : this.unitOf(originOf(span.memory), span.offset);
     const entry = unit === undefined ? undefined : this.heap.ledger.entryBefore(Math.floor(unit));
-    return entry && span.offset + span.bytes <= this.heap.rangeOf(entry).offset + entry.bytes
+    return entry && span.offset + span.bytes <= new SharedRange(this.heap, entry).offset + entry.bytes
       ? this.adopt(entry)
       : known;
   }
@@ -189,6 +190,18 @@ export class ThreadSafeCore extends AllocatorCore {
     );
   }
 
+  override isFreedElsewhere({ range }: Allocation): boolean {
+    const { heap, start, ticket } = range as SharedRange;
+    return !heap.ledger.isLive(start, ticket);
+  }
+
+  override pinning(allocation: Allocation, on: boolean): void {
+    const range = allocation.range as SharedRange | undefined;
+    if (range === undefined) return;
+    if (range.isPinned) range.heap.ledger.unpin(range.start);
+    range.isPinned = on && range.ticket !== 0 && range.heap.ledger.pin(range.start, range.ticket);
+  }
+
   override waiting(on: boolean): void {
     this.waitingQueues += on ? 1 : -1;
     if (this.waitingQueues > 0) this.stopWatching ??= watchRoom(() => this.heap.ledger, this.runtime.waiters.wake);
@@ -214,18 +227,7 @@ export class ThreadSafeCore extends AllocatorCore {
   ): Allocation {
     // A trace must show a range freed before it shows it allocated again.
     if (this.live.size >= this.sweepAt || this.runtime.watched) this.sweepIfDue();
-    const allocation = new SharedAllocation(
-      this.runtime.nextId++,
-      this.lifetime,
-      range,
-      bytes,
-      alignment,
-      label,
-      holder,
-    );
-    this.live.add(allocation);
-    this.count(bytes, 1);
-    return allocation;
+    return super.enter(range, bytes, alignment, label, holder);
   }
 
   /** The heap is about to be given up. Its block stays until no thread's pinned work or stacked pool uses it. */
@@ -279,7 +281,7 @@ export class ThreadSafeCore extends AllocatorCore {
   private sweep(): void {
     if (this.heap.id === undefined) return;
     this.live.forEach((allocation) => {
-      (allocation as SharedAllocation).catchUp();
+      if (allocation.ending === undefined && !allocation.live) this.end(allocation, 'was freed on another thread');
     });
   }
 
@@ -303,7 +305,7 @@ export class ThreadSafeCore extends AllocatorCore {
 
   /** Makes a handle to another thread's allocation. This thread's observers and listeners see it as a new one. */
   private adopt(entry: Entry): Allocation {
-    const range = this.heap.rangeOf(entry);
+    const range = new SharedRange(this.heap, entry);
     this.lifetime.outstanding++;
     const allocation = this.enter(range, entry.bytes, this.resource.alignment, undefined, undefined);
     if (this.runtime.watched) this.runtime.allocated(allocation);
