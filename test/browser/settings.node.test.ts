@@ -44,9 +44,9 @@ async function visit(headers: Record<string, string>, extras = ''): Promise<unkn
 }
 
 const SUM = 300_000;
-const scripts = (reason: RegExp) => ({
+const scripts = (reason: RegExp, fault = 'BoundsError x') => ({
   result: { total: 10, top: 2 },
-  fault: 'BoundsError x',
+  fault,
   reason: expect.stringMatching(reason),
 });
 const unavailable = (text: string) => expect.stringMatching(new RegExp(`^BackendUnavailableError: .*${text}`, 's'));
@@ -54,7 +54,13 @@ const ALL = {
   ...{ isolated: true, seq: SUM, simd: SUM, threads: SUM, gpu: SUM, auto: SUM },
   ...{ simdScripts: scripts(/JSON|template/), threadsScripts: scripts(/^(?!.*calling thread)/) },
 };
-const WITHOUT_EVAL = { ...ALL, threadsScripts: scripts(/calling thread.*unsafe-eval/) };
+/** A body that cannot be rebuilt has no checks, so this one goes on to parse `undefined`. */
+const UNCHECKED = 'SyntaxError undefined';
+const WITHOUT_EVAL = {
+  ...ALL,
+  simdScripts: scripts(/JSON|template/, UNCHECKED),
+  threadsScripts: scripts(/calling thread.*unsafe-eval/, UNCHECKED),
+};
 const ENDLESS = { error: 'AbortError', still: true, after: SUM };
 
 test('an isolated page runs every policy, and stays responsive during a launch that never ends', async () => {
@@ -101,7 +107,7 @@ test('without isolation, a thread-safe allocator works on one thread, and cannot
 
 test('a policy that forbids workers is named, and the rest work', async () => {
   expect(await visit(withPolicy("script-src 'self' 'wasm-unsafe-eval'"))).toEqual({
-    ...ALL,
+    ...WITHOUT_EVAL,
     threads: unavailable('worker-src blob:'),
     threadsScripts: unavailable('worker-src blob:'),
   });
