@@ -2,6 +2,7 @@
 
 import type { SpaceName } from '../../resources/memory.ts';
 import { andThen } from '../../resources/realm.ts';
+import { takeChecksum } from '../coherence/checksums.ts';
 import type { Copy } from '../coherence/copy.ts';
 import { lendersOf, openLoan } from '../coherence/loans.ts';
 import { ReadBack } from '../coherence/read-back.ts';
@@ -107,6 +108,7 @@ function readBack(region: Region, target: Target, turn: EarlyTurn): Look<Lent> |
   turn.onOvertaken = () => download.hurry();
   const handedOver = download.landed.then(() => {
     storage.check();
+    takeChecksum(storage);
     const lent = handOut(region, copy, 'read');
     return () => lent;
   });

@@ -51,6 +51,11 @@ function update(storage: Storage, verify: boolean): void {
   );
 }
 
+/** Sums an array that has just been given bytes without a hold of its own. */
+export function takeChecksum(storage: Storage): void {
+  if (storage.runtime.options.debug) update(storage, false);
+}
+
 /** Checks the operands' sums, runs `acquire`, and sums them as they then are. */
 export function withChecksums<T>(operands: readonly Operand[], acquire: () => T | Promise<T>): T | Promise<T> {
   const storages = new Set(operands.flatMap((operand) => (isRegion(operand) ? operand.storage : [])));
