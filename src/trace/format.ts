@@ -18,6 +18,16 @@ export interface Header {
   readonly debug?: boolean;
   /** Whether pools gave small requests blocks of their own. A replay places ranges by the same rule. */
   readonly sizesApart?: boolean;
+  /** Present if stacks were sampled: the mean number of bytes allocated between two samples. */
+  readonly everyBytes?: number;
+}
+
+/** The call behind a record. */
+export interface Stacked {
+  /** Stands for one distinct stack throughout the trace. */
+  readonly stack?: number;
+  /** That stack, innermost first, on the first record that uses its number. */
+  readonly frames?: readonly string[];
 }
 
 /** A raw resource's rules. */
@@ -49,7 +59,7 @@ export interface AllocatorRecord {
 }
 
 /** An allocation of a user's, or with `holder`, a block that a stacked allocator took. */
-export interface AllocateRecord {
+export interface AllocateRecord extends Stacked {
   readonly type: 'allocate';
   readonly id: number;
   readonly allocator: number;
@@ -62,6 +72,19 @@ export interface AllocateRecord {
   readonly site?: string;
   readonly holder?: number;
   readonly existing?: boolean;
+  /** How many allocations a sampled one stands for. Absent means 1. */
+  readonly weight?: number;
+}
+
+/** A copy between spaces. */
+export interface TransferRecord extends Stacked {
+  readonly type: 'transfer';
+  readonly from: SpaceName;
+  readonly to: SpaceName;
+  readonly bytes: number;
+  readonly label?: string;
+  /** The id of the managed array that moved. */
+  readonly array?: number;
 }
 
 /** The calls on an allocator, and the two things that happen to one, that a replay has to repeat. */
@@ -86,13 +109,7 @@ export type Entry =
       readonly pinned?: readonly number[];
     }
   | { readonly type: 'fail'; readonly buffers: readonly number[] }
-  | {
-      readonly type: 'transfer';
-      readonly from: SpaceName;
-      readonly to: SpaceName;
-      readonly bytes: number;
-      readonly label?: string;
-    }
+  | TransferRecord
   | {
       readonly type: 'launch';
       readonly id: number;

@@ -2,7 +2,16 @@
 
 import { printable } from '../../resources/format.ts';
 import { ById } from './by-id.ts';
-import { CALLS, type Entry, FORMAT, type Header, STATISTICS, type TraceRecord, VERSION } from './format.ts';
+import {
+  CALLS,
+  type Entry,
+  FORMAT,
+  type Header,
+  STATISTICS,
+  type Stacked,
+  type TraceRecord,
+  VERSION,
+} from './format.ts';
 
 /** What a field must be, as a test and in words. */
 type Rule = readonly [test: (value: unknown) => boolean, expected: string];
@@ -24,6 +33,11 @@ const flag = optional([(value) => typeof value === 'boolean', 'true or false']);
 const space = oneOf(['host', 'shared', 'gpu', 'file']);
 const object: Rule = [isObject, 'an object'];
 const label = optional(text);
+const positive = optional([(value) => Number.isFinite(value) && (value as number) > 0, 'a number above 0']);
+const stacked: Record<keyof Stacked, Rule> = {
+  stack: optional(count),
+  frames: optional([(value) => Array.isArray(value) && value.every(text[0]), 'a list of strings']),
+};
 
 const FIELDS: Record<Entry['type'], Record<string, Rule>> = {
   space: {
@@ -55,6 +69,8 @@ const FIELDS: Record<Entry['type'], Record<string, Rule>> = {
     site: label,
     holder: optional(count),
     existing: flag,
+    weight: positive,
+    ...stacked,
   },
   free: { id: count, pinned: flag, undone: flag },
   unpin: { id: count },
@@ -62,7 +78,7 @@ const FIELDS: Record<Entry['type'], Record<string, Rule>> = {
   refuse: { allocator: count, bytes: count, alignment: power },
   call: { allocator: count, call: oneOf(CALLS), pinned: optional(counts) },
   fail: { buffers: counts },
-  transfer: { from: space, to: space, bytes: count, label },
+  transfer: { from: space, to: space, bytes: count, label, array: optional(count), ...stacked },
   launch: {
     id: count,
     name: text,
@@ -95,11 +111,12 @@ export function headerFault(value: unknown): string | undefined {
   if (!isObject(value) || value.format !== FORMAT) {
     return `this is not a memferry trace, whose first line is {"format":"${FORMAT}","version":${VERSION},…}.`;
   }
-  const { version, started, debug } = value as unknown as Header;
+  const { version, started, debug, everyBytes } = value as unknown as Header;
   if (!isCount(version) || version < 1) return `the version must be a whole number from 1, but is ${excerpt(version)}.`;
   if (version > VERSION) {
     return `the trace is of version ${version}, and this memferry reads up to version ${VERSION}. Upgrade memferry.`;
   }
+  if (!positive[0](everyBytes)) return `"everyBytes" must be ${positive[1]}, but is ${excerpt(everyBytes)}.`;
   return label[0](started) && flag[0](debug) ? undefined : '"started" must be a string, and "debug" true or false.';
 }
 
@@ -110,6 +127,7 @@ export class Validator {
   readonly #allocators = new Map<number, { parent: number | undefined; space: string; destroyed: boolean }>();
   readonly #live = new ById();
   readonly #pinned = new Set<number>();
+  readonly #stacks = new Set<number>();
   #time = 0;
   #records = 0;
   #begun = false;
@@ -155,8 +173,10 @@ export class Validator {
         if (holder !== undefined && this.#allocators.get(holder)?.parent !== allocator) {
           return `the holder ${holder} is not an allocator stacked on allocator ${allocator}.`;
         }
-        return this.#unusable(allocator) ?? this.#add(id);
+        return this.#unusable(allocator) ?? this.#add(id) ?? this.#stack(record);
       }
+      case 'transfer':
+        return this.#stack(record);
       case 'free':
         if (record.pinned) this.#pinned.add(record.id);
         return this.#remove(record.id);
@@ -189,6 +209,13 @@ export class Validator {
     const allocator = this.#allocators.get(id);
     if (!allocator) return `allocator ${id} has not been introduced. A line before this one is missing.`;
     return allocator.destroyed ? `allocator ${id} has been destroyed.` : undefined;
+  }
+
+  #stack({ stack, frames }: Stacked): string | undefined {
+    if (stack === undefined) return frames && '"frames" needs a "stack" beside it.';
+    if (this.#stacks.has(stack)) return frames && `stack ${stack} is introduced twice.`;
+    this.#stacks.add(stack);
+    return frames ? undefined : `stack ${stack} has not been introduced. A line before this one is missing.`;
   }
 
   #add(id: number): string | undefined {
