@@ -3,6 +3,7 @@
 // A body gets the objects themselves, so what the caller has changed meanwhile is put back for as long as the body
 // runs. What an earlier launch has changed stays: that came first in the order of the calls.
 
+import { elementsOf } from '../compiler/frontend/arguments/classify.ts';
 import { eachMember, isArrayOfNumbers } from '../compiler/frontend/arguments/search.ts';
 import type { Resolved } from '../compiler/frontend/resolve.ts';
 import { captureScopeOf } from '../compiler/frontend/syntax/capture-scope.ts';
@@ -24,7 +25,7 @@ export function areChangesPending(): boolean {
 }
 
 function stateOf(object: object): State {
-  if (Array.isArray(object)) return Array.prototype.concat.call([], object);
+  if (Array.isArray(object)) return elementsOf(object);
   const source = typeof object === 'function' ? { ...object, ...captureScopeOf(object) } : object;
   const state = new Map<PropertyKey, unknown>();
   for (const key of Reflect.ownKeys(source)) {

@@ -56,6 +56,14 @@ export function isPrimitive(value: unknown): boolean {
   return value === null || (typeof value !== 'object' && typeof value !== 'function');
 }
 
+/**
+ * A copy of a list, whatever its class. The user's lists are read through this: V8 converts the arrays that one line of
+ * optimised code indexes to a common form, which would box their numbers for good.
+ */
+export function elementsOf(list: readonly unknown[]): unknown[] {
+  return Array.prototype.concat.call([], list);
+}
+
 /** Whether this is the `Object.prototype` of any realm. */
 function isRootPrototype(prototype: object): boolean {
   return Object.getPrototypeOf(prototype) === null && Object.hasOwn(prototype, 'isPrototypeOf');

@@ -16,11 +16,11 @@ import type { AnyFunction, Signature } from '../../program.ts';
 import { captureScopeOf } from '../syntax/capture-scope.ts';
 import { hasSource } from '../syntax/source-cache.ts';
 import { addressFor } from './addresses.ts';
-import { getterOf, hasKeys, isPrimitive, kindOf, memberOf, prototypeId } from './classify.ts';
+import { elementsOf, getterOf, hasKeys, isPrimitive, kindOf, memberOf, prototypeId } from './classify.ts';
 import { purityOf } from './getters.ts';
 import type { Guard, ViewGuard } from './guard.ts';
 import { seemsToLeadToManaged } from './search.ts';
-import { elementsOf, gather, pack, type TableData } from './table.ts';
+import { gather, pack, type TableData } from './table.ts';
 
 /** What a launch took from its arguments at the call. */
 export interface Snapshot {
@@ -88,7 +88,7 @@ function takeList(guard: Guard, list: readonly unknown[], at: number, into: Snap
   if (guard.members !== undefined && !hasMembers(list, guard.members)) return false;
   if (guard.unread) return !seemsToLeadToManaged(list);
   if (guard.primitives) {
-    const copy = Array.prototype.concat.call([], list);
+    const copy = elementsOf(list);
     note(into, at, copy);
     return copy.every(isPrimitive);
   }

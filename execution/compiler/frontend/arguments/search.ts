@@ -5,7 +5,7 @@ import { View } from '../../../../managed/arrays/view.ts';
 import { mayBeReachable } from '../../../../managed/coherence/reachable.ts';
 import { originOfBuffer } from '../../../../resources/origins.ts';
 import { captureScopeOf } from '../syntax/capture-scope.ts';
-import { isPrimitive } from './classify.ts';
+import { elementsOf, isPrimitive } from './classify.ts';
 
 /** A container that is new to a program is searched this far: so many objects, and so many elements of each list. */
 const SAMPLED_OBJECTS = 64;
@@ -23,7 +23,9 @@ export function isArrayOfNumbers(value: unknown): boolean {
 export function eachMember(value: object, visit: (member: object) => void, most = Infinity): void {
   if (Array.isArray(value)) {
     const step = Math.max(1, Math.floor(value.length / most));
-    for (let at = value.length - 1; at >= 0; at -= step) if (!isPrimitive(value[at])) visit(value[at]);
+    const members =
+      step === 1 ? elementsOf(value) : Array.from({ length: most }, (_, at) => Reflect.get(value, at * step));
+    for (const member of members) if (!isPrimitive(member)) visit(member as object);
     return;
   }
   for (const key of Reflect.ownKeys(value)) {

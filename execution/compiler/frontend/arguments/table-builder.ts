@@ -1,12 +1,11 @@
 // Adds to a list's table the columns that a body turns out to read.
 
-import { findProperty, prototypeId } from './classify.ts';
+import { elementsOf, findProperty, prototypeId } from './classify.ts';
 import { purityOf } from './getters.ts';
 import type { Argument } from './shape.ts';
 import {
   ABSENT,
   type Column,
-  elementsOf,
   type Field,
   type FieldType,
   fieldType,

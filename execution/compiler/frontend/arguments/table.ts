@@ -6,7 +6,7 @@
 
 import type { TypedArray } from '../../../../managed/elements/element-types.ts';
 import { addressFor } from './addresses.ts';
-import { getterOf, hasKeys, isPrimitive, kindOf, prototypeId } from './classify.ts';
+import { elementsOf, getterOf, hasKeys, isPrimitive, kindOf, prototypeId } from './classify.ts';
 import { purityOf } from './getters.ts';
 
 /** How a run of numbers is stored. `float` is as wide as the kernel's arithmetic. */
@@ -116,13 +116,6 @@ export function haveKeys(objects: readonly unknown[], keys: readonly string[]): 
   return objects.every((object) => object === ABSENT || hasKeys(object as object, keys));
 }
 
-/** A list's elements, whatever its iterator gives. */
-export function elementsOf(list: readonly unknown[]): unknown[] {
-  const elements = new Array<unknown>(list.length);
-  for (let at = 0; at < elements.length; at++) elements[at] = list[at];
-  return elements;
-}
-
 /** The rows of a property of each object; undefined if one has a getter that must run when the body reads it. */
 export function memberRows(objects: readonly unknown[], key: string): unknown[] | undefined {
   const rows = new Array<unknown>(objects.length);
@@ -142,7 +135,8 @@ export function itemRows(lists: readonly unknown[], { expected }: Variant): unkn
   const items: unknown[] = [];
   for (const list of lists) {
     const length = list === ABSENT ? ((expected as number | undefined) ?? 0) : (list as unknown[]).length;
-    for (let at = 0; at < length; at++) items.push(list === ABSENT ? ABSENT : (list as unknown[])[at]);
+    const elements = list === ABSENT ? undefined : elementsOf(list as unknown[]);
+    for (let at = 0; at < length; at++) items.push(elements ? elements[at] : ABSENT);
   }
   return items;
 }
