@@ -8,7 +8,6 @@ import { type Bytes, type CopyOptions, type FillOptions, Operations } from '../m
 import { checkLabel, checkOptions } from '../resources/checks.ts';
 import { describeValue } from '../resources/format.ts';
 import type { GpuOptions } from '../resources/gpu/context.ts';
-import type { TypedArray } from '../resources/memory.ts';
 import { isArrayBuffer } from '../resources/realm.ts';
 import type { WasmResource } from '../resources/wasm-space.ts';
 import type { Allocation } from '../strategies/allocator/allocation.ts';
@@ -140,12 +139,12 @@ export class ResourceManager extends AllocatorManager {
   }
 
   /** Changes an allocation's size, in place if it can, and keeps its data. The old handle is dead unless this fails. */
-  async reallocate(allocation: Allocation | TypedArray, bytes: number): Promise<Allocation> {
+  async reallocate(allocation: Allocation | ArrayBufferView, bytes: number): Promise<Allocation> {
     return this.#open().part(Operations).reallocate(allocation, bytes);
   }
 
   /** Moves an allocation's data to another allocator. The old handle is dead unless this fails. */
-  async move(allocation: Allocation | TypedArray, to: string | Allocator): Promise<Allocation> {
+  async move(allocation: Allocation | ArrayBufferView, to: string | Allocator): Promise<Allocation> {
     return this.#open().part(Operations).move(allocation, this.#runtime.allocator(to));
   }
 

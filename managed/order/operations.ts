@@ -3,7 +3,7 @@
 import { checkCount, checkOptions } from '../../resources/checks.ts';
 import { InvalidAllocationError } from '../../resources/errors.ts';
 import { describeValue } from '../../resources/format.ts';
-import type { Span, TypedArray } from '../../resources/memory.ts';
+import type { Span } from '../../resources/memory.ts';
 import { andThen, isArrayBuffer } from '../../resources/realm.ts';
 import { Allocation, type Ending } from '../../strategies/allocator/allocation.ts';
 import type { AllocatorCore } from '../../strategies/allocator/core.ts';
@@ -77,7 +77,7 @@ export class Operations implements Part {
     );
   }
 
-  reallocate(target: Allocation | TypedArray, bytes: number): Allocation | Promise<Allocation> {
+  reallocate(target: Allocation | ArrayBufferView, bytes: number): Allocation | Promise<Allocation> {
     const old = this.#replaceable(target, 'reallocate');
     const size = checkCount(bytes, 'bytes');
     // Shrinking frees bytes that a launch may still be using.
@@ -85,13 +85,15 @@ export class Operations implements Part {
     return resized || this.#replace(old, old.core, size, 'was replaced by reallocate()');
   }
 
-  move(target: Allocation | TypedArray, allocator: AllocatorCore): Allocation | Promise<Allocation> {
+  move(target: Allocation | ArrayBufferView, allocator: AllocatorCore): Allocation | Promise<Allocation> {
     const old = this.#replaceable(target, 'move');
     if (allocator !== old.core) return this.#replace(old, allocator, old.bytes, 'was replaced by move()');
     return this.reallocate(old, old.bytes);
   }
 
-  #replaceable(target: Allocation | TypedArray, verb: string): Allocation {
+  #replaceable(target: Allocation | ArrayBufferView, verb: string): Allocation {
+    // An array that was posted is stamped when it is first found.
+    if (ArrayBuffer.isView(target) && !allocationOf(target)) this.#runtime.findView(target);
     const old = ArrayBuffer.isView(target) ? allocationOf(target) : target;
     if (!(old instanceof Allocation)) {
       throw new TypeError(

@@ -35,7 +35,7 @@ export interface AllocatorObserver {
 
 /**
  * `heuristic`: a pool's own rule chose to coalesce. `fail`: the GPU had no memory for a buffer that it promised.
- * `detached`: a pool met a block whose buffer had been transferred.
+ * `detached`: a pool met a block whose buffer had been transferred, or that another thread had freed.
  */
 export type AllocatorCall =
   'create' | 'release' | 'coalesce' | 'reset' | 'destroy' | 'deviceLost' | 'heuristic' | 'fail' | 'detached';
@@ -76,8 +76,6 @@ export interface AllocatorContext extends BufferOwner {
   readonly waiters: Waiters;
   refusal: Refusal | undefined;
   nextId: number;
-  /** Set while the listeners for `outOfMemory` run. */
-  isAskingListeners: boolean;
   observe(observer: AllocatorObserver, on?: boolean): void;
   undo(allocation: Allocation): void;
   neverWas(allocation: Allocation): boolean;

@@ -184,6 +184,8 @@ export class AllocatorCore {
   /** Hears of an allocation's first pin, and of the end of its last. */
   pinning?(allocation: Allocation, on: boolean): void;
   isFreedElsewhere?(allocation: Allocation): boolean;
+  /** The class to use in place of `Child` for an allocator stacked on it. */
+  stacked?(Child: typeof AllocatorCore): typeof AllocatorCore;
 
   assertUsable(): void {
     if (!this.destroyed) return;

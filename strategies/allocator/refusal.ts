@@ -8,6 +8,9 @@ import type { AllocatorCore } from './core.ts';
 /** How many live allocations an `OutOfMemoryError` lists. */
 const LARGEST_LISTED = 5;
 
+/** The runtimes whose listeners for `outOfMemory` are running. Their own requests emit nothing. */
+const asking = /* @__PURE__ */ new Set<object>();
+
 /**
  * Repeats a request that has just been refused, for as long as memory can be reclaimed or the listeners for
  * `outOfMemory` free some. If it still fails, the runtime's `refusal` says why.
@@ -46,7 +49,7 @@ export function reclaimFor(asked: AllocatorCore, bytes: number, options?: Alloca
 
 /** Emits `outOfMemory`, and returns whether a listener freed something that was live before. */
 export function askListeners({ runtime, name, space }: AllocatorCore, requested: number): boolean {
-  if (runtime.isAskingListeners) return false;
+  if (asking.has(runtime)) return false;
   const { nextId } = runtime;
   let hasFreed = false;
   const observer = {
@@ -55,9 +58,9 @@ export function askListeners({ runtime, name, space }: AllocatorCore, requested:
     },
   };
   runtime.observe(observer);
-  runtime.isAskingListeners = true;
+  asking.add(runtime);
   runtime.events.emit('outOfMemory', { allocator: name, space, requested });
-  runtime.isAskingListeners = false;
+  asking.delete(runtime);
   runtime.observe(observer, false);
   return hasFreed;
 }
@@ -73,7 +76,7 @@ export function couldEverFit(asked: AllocatorCore, bytes: number): boolean {
     return false;
   }
   for (let level: AllocatorCore | undefined = asked; level; level = level.parent) {
-    if (bytes > Math.min(level.budget, level.lifetime.heap.limit ?? Infinity)) return false;
+    if (bytes > level.budget || bytes > (level.lifetime.heap.limit ?? bytes)) return false;
   }
   return bytes <= asked.maxBytes;
 }
@@ -82,11 +85,11 @@ export function couldEverFit(asked: AllocatorCore, bytes: number): boolean {
 export function outOfMemory(asked: AllocatorCore, bytes: number): never {
   const { allocator, reason, limit } = asked.runtime.refusal ?? { allocator: asked, reason: 'its strategy refused' };
   const { currentSize: used, allocationCount } = allocator.stats();
-  const largest: Allocation[] = [];
+  const largest: { bytes: number; label: string | undefined; allocator: string }[] = [];
   for (const member of allocator.family()) {
-    member.live.forEach((allocation) => {
-      if (allocation.holder || allocation.bytes <= (largest[LARGEST_LISTED - 1]?.bytes ?? -1)) return;
-      largest.push(allocation);
+    member.live.forEach(({ holder, bytes, label }) => {
+      if (holder || bytes <= largest[LARGEST_LISTED - 1]?.bytes) return;
+      largest.push({ bytes, label, allocator: member.name });
       largest.sort((a, b) => b.bytes - a.bytes).splice(LARGEST_LISTED);
     });
   }
@@ -95,12 +98,11 @@ export function outOfMemory(asked: AllocatorCore, bytes: number): never {
     `Cannot allocate ${exactBytes(bytes)} from ${describeValue(asked.name)} in the ${asked.space} space` +
       `${allocator === asked ? '' : `, because ${describeValue(allocator.name)} refused`}: ${reason}.`,
     `${describeValue(allocator.name)} has ${exactBytes(used)} in use in ${allocationCount} allocations${cap}.`,
-    ...(largest.length > 0 ? ['The largest live allocations:'] : []),
     ...largest.map(
-      ({ bytes, label, allocator }) =>
-        `  ${formatBytes(bytes)} ${label === undefined ? '(no label)' : describeValue(label)} from ${describeValue(allocator.name)}`,
+      ({ bytes, label, allocator }, i) =>
+        `${i ? '' : 'The largest live allocations:\n'}  ${formatBytes(bytes)} ${label === undefined ? '(no label)' : describeValue(label)} from ${describeValue(allocator)}`,
     ),
-    `Free some, call release() on pools, ${limit === undefined ? 'or ask for less' : 'or raise the limit'}.`,
+    `Free some, call release() on pools, or ${cap ? 'raise the limit' : 'ask for less'}.`,
   ].join('\n');
   throw new OutOfMemoryError(message, {
     space: asked.space,
@@ -108,6 +110,6 @@ export function outOfMemory(asked: AllocatorCore, bytes: number): never {
     allocator: asked.name,
     used,
     limit,
-    largest: largest.map(({ bytes, label, allocator }) => ({ bytes, label, allocator: allocator.name })),
+    largest,
   });
 }

@@ -40,7 +40,5 @@ export function makeView(Type: ArrayType, buffer: ArrayBufferLike, offset: numbe
 
 /** The error for a typed array over memory that JavaScript cannot address. */
 export function noViews(space: SpaceName): TypeError {
-  return new TypeError(
-    `Memory in the '${space}' space cannot be a typed array. Allocate bytes there, and read and write them with rm.copy.`,
-  );
+  return new TypeError(`Memory in the '${space}' space cannot be a typed array. Read and write with rm.copy instead.`);
 }

@@ -17,9 +17,9 @@ interface Waiter {
   readonly bytes: number;
   readonly options: AllocateOptions;
   /** Its place among all of the manager's waiters. */
-  readonly arrival: number;
+  readonly id: number;
   /** Whether the listeners for `outOfMemory` have heard of it. */
-  wasRefused: boolean;
+  heard: boolean;
   resolve(allocation: Allocation): void;
   reject(reason: unknown): void;
 }
@@ -50,7 +50,7 @@ export class Waiters implements AllocatorObserver {
   async allocate(asked: AllocatorCore, bytes: number, given: AllocateAsyncOptions = {}): Promise<Allocation> {
     checkOptions(given, 'allocateAsync', ['label', 'alignment', 'zero', 'signal']);
     const { signal, ...options } = given;
-    if (signal !== undefined && typeof signal?.throwIfAborted !== 'function') {
+    if (signal !== undefined && !signal?.throwIfAborted) {
       throw new TypeError(`signal must be an AbortSignal, not ${describeValue(signal)}.`);
     }
     checkCount(bytes, 'bytes');
@@ -84,8 +84,8 @@ export class Waiters implements AllocatorObserver {
       const waiter = {
         bytes,
         options,
-        arrival: this.#arrivals++,
-        wasRefused: isFirst,
+        id: this.#arrivals++,
+        heard: isFirst,
         resolve: leave(resolve),
         reject: leave(reject),
       };
@@ -122,15 +122,14 @@ export class Waiters implements AllocatorObserver {
     for (;;) {
       let next: [AllocatorCore, Waiter] | undefined;
       for (const [asked, [first]] of this.#queues) {
-        if (!refused.has(asked) && !(next && next[1].arrival < first.arrival)) next = [asked, first];
+        if (!refused.has(asked) && (!next || first.id < next[1].id)) next = [asked, first];
       }
       if (!next) break;
       const [asked, waiter] = next;
-      const { bytes, options, wasRefused } = waiter;
-      waiter.wasRefused = true;
+      const { bytes, options, heard } = waiter;
+      waiter.heard = true;
       try {
-        const allocation =
-          asked.tryAllocate(bytes, options) ?? (wasRefused ? reclaimFor : retry)(asked, bytes, options);
+        const allocation = asked.tryAllocate(bytes, options) ?? (heard ? reclaimFor : retry)(asked, bytes, options);
         if (allocation) {
           // A listener may have aborted it.
           if (this.#queues.get(asked)?.has(waiter)) waiter.resolve(allocation);

@@ -15,7 +15,7 @@ enum Bits {
   /** Freed, with its units still taken. Any thread may take it over or release it. */
   Spare = 3,
   State = Live | Pinned,
-  /** A stacked allocator's block, which only that allocator frees. */
+  /** A stacked allocator's block, which no array stands for. */
   Block = 4,
   /** The threads that have pinned it. */
   Pin = 8,
@@ -31,8 +31,10 @@ enum Bits {
 const SPARES = 4;
 /** Spares that come to this share of the heap are taken again at once. */
 const MAX_SPARE_SHARE = 1 / 8;
-/** A request for this share of the heap has other threads' spares released first, so that it lies where it would have. */
+/** A request for more than this share of the heap has other threads' spares released first, so that it lies where it would have. */
 const LARGE_SHARE = 1 / 64;
+/** Among more live allocations than this, a crowded heap's search for the lowest place would pass too many gaps. */
+const MAX_PACKED = 64;
 /** A search that fails while other threads make room is made this many times. */
 const MAX_SEARCHES = 8;
 const SEARCHES_PER_COUNT = 64;
@@ -56,6 +58,7 @@ export class Ledger {
   readonly counters: ThreadCounters;
   /** The ticket of this thread's latest allocation. */
   ticket = 0;
+  private readonly isPacked: boolean;
   private readonly shift: number;
   private readonly words: Int32Array;
   private readonly taken: Int32Array;
@@ -63,6 +66,8 @@ export class Ledger {
   /** Where this thread searches next, and the units that it has claimed since it last went back to the start. */
   private cursor = 0;
   private claimed = 0;
+  /** The lowest unit that it has released since it last looked for the lowest place. */
+  private lowest = 0;
   /** About how many units all threads have taken, and the searches until it asks them again. */
   private inUse = 0;
   private searchesLeft = 0;
@@ -70,13 +75,21 @@ export class Ledger {
   private oldest = 0;
   private spares = 0;
   private spareLength = 0;
+  /** The length of its latest search, and whether large ranges have met others, and that in a heap half full. */
+  private lastLength = 0;
+  private isMixed = false;
+  private isCrowded = false;
   /** The latest refusal, which holds for larger requests too until some thread makes room. */
   private refusedLength = 0x7fffffff;
   private refusedStep = 0;
   private refusedAt = 0;
 
-  /** `unit` is a power of two, and `units * unit` is below 2³². A buffer of zeros is an empty heap. */
-  constructor(buffer: ArrayBufferLike, units: number, unit: number) {
+  /**
+   * `unit` is a power of two, and `units * unit` is below 2³². A buffer of zeros is an empty heap. A packed heap keeps
+   * no spares, and searches from its last allocation or its lowest free since: what has fitted once fits again.
+   */
+  constructor(buffer: ArrayBufferLike, units: number, unit: number, isPacked = false) {
+    this.isPacked = isPacked;
     this.buffer = buffer;
     this.units = units;
     this.shift = 31 - Math.clz32(unit);
@@ -88,6 +101,11 @@ export class Ledger {
 
   get isClosed(): boolean {
     return this.words[Header.Closed] !== 0;
+  }
+
+  /** A number that changes at each `freeAll`, on any thread. */
+  get resets(): number {
+    return this.words[Header.Resets];
   }
 
   /** Returns a first unit such that `phase` more is a multiple of `step`, or -1. `bytes` is within the capacity. */
@@ -153,22 +171,29 @@ export class Ledger {
 
   /** The nearest one that starts at or before a unit, with no other range or gap between. */
   entryBefore(unit: number): Entry | undefined {
-    for (let start = unit; start >= 0 && this.taken[start >>> 5] & (1 << (start & 31)); start--) {
-      if ((this.records[2 * start] & Bits.State) !== 0) return this.entryAt(start);
-    }
-    return undefined;
+    const start = this.startBefore(unit);
+    return start < 0 ? undefined : this.entryAt(start);
   }
 
-  /** Frees every user's allocation, and returns whether some range is still in use, as a block or by pinned work. */
+  /** Whether a unit lies in a stacked allocator's block. */
+  isInBlock(unit: number): boolean {
+    const start = this.startBefore(unit);
+    return start >= 0 && (this.records[2 * start] & (Bits.State | Bits.Block)) === (Bits.Live | Bits.Block);
+  }
+
+  /** Frees every allocation and block, and returns whether pinned work still uses some range. */
   freeAll(): boolean {
     let isInUse = false;
+    // Before, in case this thread dies on the way, and after, for a block that was taken meanwhile.
+    Atomics.add(this.words, Header.Resets, 1);
     for (let unit = findBit(this.taken, 1, 0, this.units); unit < this.units; ) {
-      const entry = this.records[2 * unit] & Bits.State ? this.entryAt(unit) : undefined;
-      if (entry) this.free(unit, entry.ticket);
+      const ticket = this.records[2 * unit] & ~Bits.Pins;
+      if ((ticket & Bits.State) === Bits.Live) this.free(unit, ticket);
       const state = this.records[2 * unit] & Bits.State;
       isInUse ||= state === Bits.Live || state === Bits.Pinned;
       unit = findBit(this.taken, 1, unit + 1, this.units);
     }
+    Atomics.add(this.words, Header.Resets, 1);
     return isInUse;
   }
 
@@ -215,18 +240,30 @@ export class Ledger {
     this.counters.leave();
   }
 
+  private startBefore(unit: number): number {
+    for (let start = unit; start >= 0 && this.taken[start >>> 5] & (1 << (start & 31)); start--) {
+      if ((this.records[2 * start] & Bits.State) !== 0) return start;
+    }
+    return -1;
+  }
+
   private lengthOf(bytes: number): number {
     return bytes === 0 ? 1 : ((bytes - 1) >>> this.shift) + 1;
   }
 
+  private isLarge(length: number): boolean {
+    return length > this.units * LARGE_SHARE;
+  }
+
   private keep(start: number, length: number): void {
     const { row } = this.counters;
-    if (row === COMMON_ROW) {
+    if (row === COMMON_ROW || this.isPacked || (this.isCrowded && this.isLarge(length))) {
       this.releaseSpare(start);
       return;
     }
-    if (length !== this.spareLength || this.spares === SPARES)
-      this.releaseSpares(length === this.spareLength ? SPARES - 1 : 0);
+    // A crowded heap keeps one, only so that the next request lies elsewhere.
+    if (length !== this.spareLength || this.isCrowded) this.releaseSpares(0);
+    else if (this.spares === SPARES) this.releaseSpares(SPARES - 1);
     this.spareLength = length;
     this.words[row + Row.Spares + ((this.oldest + this.spares++) & (SPARES - 1))] = start;
   }
@@ -283,6 +320,7 @@ export class Ledger {
     this.records[2 * start] = record & -Bits.Generation;
     clearBits(this.taken, start, start + length);
     this.inUse -= length;
+    this.lowest = Math.min(this.lowest, start);
     this.madeRoom();
   }
 
@@ -297,9 +335,7 @@ export class Ledger {
       this.refusedLength = 0x7fffffff;
     }
     if (length !== this.spareLength) this.releaseSpares(0);
-    const isLarge = length >= this.units * LARGE_SHARE;
-    if (isLarge) this.releaseAllSpares(length);
-    let start = this.claim(isLarge ? 0 : this.nextCursor(), length, step, phase);
+    let start = this.claim(this.isPacked ? this.lowCursor() : this.searchStart(length), length, step, phase);
     for (let searches = 0; start < 0 && searches < MAX_SEARCHES; searches++) {
       const changes = counters.changes();
       this.releaseAllSpares(0);
@@ -311,10 +347,37 @@ export class Ledger {
       break;
     }
     if (start < 0) return -1;
-    this.cursor = start + length;
+    if (!(this.isCrowded && this.isLarge(length))) this.cursor = start + length;
     this.claimed += length;
     this.inUse += length;
     return start;
+  }
+
+  /**
+   * A large range goes as low as it can, but past the spares of its own length. Gaps suit ranges of one length, and
+   * cost a heap of mixed lengths its room. So once such a heap has been half full, it leaves as few as it can.
+   */
+  private searchStart(length: number): number {
+    const isLarge = this.isLarge(length);
+    this.isMixed ||= this.lastLength > 0 && length !== this.lastLength && (isLarge || this.isLarge(this.lastLength));
+    this.lastLength = length;
+    if (this.isMixed && !this.isCrowded && (this.words[Header.Peak] >>> this.shift) + length > this.units / 2) {
+      this.isCrowded = true;
+      this.releaseSpares(0);
+    }
+    if (!isLarge) return this.isCrowded && this.liveCount() <= MAX_PACKED ? this.lowCursor() : this.nextCursor();
+    this.releaseAllSpares(this.isCrowded ? 0 : length);
+    return 0;
+  }
+
+  private liveCount(): number {
+    return (this.counters.sum(Row.Allocations) - this.counters.sum(Row.Frees)) | 0;
+  }
+
+  private lowCursor(): number {
+    this.cursor = Math.min(this.cursor, this.lowest);
+    this.lowest = this.units;
+    return this.cursor;
   }
 
   /**
@@ -323,10 +386,8 @@ export class Ledger {
    */
   private nextCursor(): number {
     if (--this.searchesLeft < 0) {
-      const { counters } = this;
       this.searchesLeft = SEARCHES_PER_COUNT;
-      this.inUse =
-        (counters.sum(Row.Size) >>> this.shift) + ((counters.sum(Row.Allocations) - counters.sum(Row.Frees)) | 0);
+      this.inUse = (this.counters.sum(Row.Size) >>> this.shift) + this.liveCount();
     }
     // If the last round found few gaps that were large enough, the next is put off.
     if (this.cursor > 2 * this.inUse && 4 * this.claimed >= this.inUse) this.cursor = this.claimed = 0;

@@ -48,7 +48,7 @@ export class SharedHeap {
     this.buffer = buffer;
     this.#handle = handle;
     this.#unit = unit;
-    this.#ledger = new Ledger(ledger, buffer.byteLength / unit - 1, 1);
+    this.#ledger = new Ledger(ledger, buffer.byteLength / unit - 1, 1, true);
   }
 
   /** Returns an offset into `buffer`: a multiple of 16, and never 0. The memory is not zeroed. */

@@ -12,6 +12,8 @@ export enum Header {
   Closed,
   /** Set by a thread that waits for room, and cleared by the next that makes some. */
   Waiting,
+  /** Changes when a thread frees everything. */
+  Resets,
 }
 
 /** A thread's row. Its counts wrap round, and only their sums mean anything: one thread frees what another allocated. */

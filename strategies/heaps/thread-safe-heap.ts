@@ -1,5 +1,6 @@
 // The heap of `threadSafe`: one block from the parent, shared out by a ledger that other threads can open too.
 
+import { roundUp } from '../../resources/memory.ts';
 import { type Entry, Ledger, ledgerBytes } from './ledger.ts';
 import type { Heap, HeapStats, MemoryRange, StrategyParent } from './strategy.ts';
 import { Row } from './thread-counters.ts';
@@ -78,7 +79,12 @@ export class ThreadSafeHeap implements Heap {
       alignment <= unit
         ? ledger.allocate(bytes, 1, 0, this.isLending)
         : ledger.allocate(bytes, alignment / unit, (block.offset % alignment) / unit, this.isLending);
-    if (start < 0) return this.parent.refuse('no free range of its capacity is that large', limit);
+    if (start < 0) {
+      const aligned = Math.max(limit - (roundUp(block.offset, alignment) - block.offset), 0);
+      return (bytes || 1) > aligned
+        ? this.parent.refuse('its capacity has no range that large with that alignment', aligned)
+        : this.parent.refuse('no free range of its capacity is that large', limit);
+    }
     return new SharedRange(this, { start, bytes, ticket: ledger.ticket });
   }
 

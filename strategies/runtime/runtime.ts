@@ -85,7 +85,6 @@ export class Runtime implements AllocatorContext {
   debugging: Debugging | undefined;
   /** Why the latest request was refused. */
   refusal: Refusal | undefined;
-  isAskingListeners = false;
   nextId = 1;
   disposed = false;
   readonly #host = new HostSpace();
@@ -136,7 +135,7 @@ export class Runtime implements AllocatorContext {
       );
     }
     const { Core = AllocatorCore } = strategy as { Core?: typeof AllocatorCore };
-    const allocator = new Core(this, name, source, strategy);
+    const allocator = new (source.stacked?.(Core) ?? Core)(this, name, source, strategy);
     this.allocators.set(name, allocator);
     return allocator;
   }

@@ -21,6 +21,7 @@ import type { AllocatorStats } from '../heaps/statistics.ts';
 import type { MemoryRange, Strategy, UsageOption } from '../heaps/strategy.ts';
 import { SharedRange, ThreadSafeHeap } from '../heaps/thread-safe-heap.ts';
 import { watchRoom } from './room-watch.ts';
+import { type StackBase, stackedCore } from './stacked.ts';
 
 /** What marks a handle, with the version of the ledger's layout. */
 export const FORMAT = 'memferry allocator 1';
@@ -48,13 +49,37 @@ export interface ThreadSafeOptions extends UsageOption {
 }
 
 /** The inside of a thread-safe allocator. The base's constructor may call `stats`, which can use no field of this class. */
-export class ThreadSafeCore extends AllocatorCore {
+export class ThreadSafeCore extends AllocatorCore implements StackBase {
+  /** The ledger's `resets`, as far as the stacked allocators have followed. */
+  private resets = 0;
+  /** What it has lent to them. */
+  private readonly blocks = new Set<Allocation>();
   private sweepAt = MIN_SWEEP;
   private waitingQueues = 0;
   private stopWatching: (() => void) | undefined;
 
   get heap(): ThreadSafeHeap {
     return this.lifetime.heap as ThreadSafeHeap;
+  }
+
+  get isBehind(): boolean {
+    return this.heap.ledger.resets !== this.resets;
+  }
+
+  catchUp(): void {
+    if (this.isBehind) this.resetStacked();
+  }
+
+  blockOf({ range, memory, offset }: Allocation): Allocation | undefined {
+    // An allocator that keeps no memory hands out its parent's ranges as they are.
+    if (range instanceof Allocation) return range.core === this ? range : this.blockOf(range);
+    for (const block of this.blocks)
+      if (block.memory === memory && offset >= block.offset && offset < block.offset + block.bytes) return block;
+    return undefined;
+  }
+
+  override stacked(Child: typeof AllocatorCore): typeof AllocatorCore {
+    return stackedCore(Child);
   }
 
   override share(): ThreadSafeHandle {
@@ -85,6 +110,7 @@ export class ThreadSafeCore extends AllocatorCore {
     }
     // Reading `heap` also keeps the base from handing out the cached range, which is no longer this thread's.
     if (this.heap.ledger.isClosed) this.assertUsable();
+    this.catchUp();
     return super.tryAllocate(bytes, options);
   }
 
@@ -115,7 +141,9 @@ export class ThreadSafeCore extends AllocatorCore {
     this.assertUsable();
     heap.isLending = true;
     try {
-      return super.lend(holder, bytes, alignment);
+      const block = super.lend(holder, bytes, alignment);
+      if (block) this.blocks.add(block);
+      return block;
     } finally {
       heap.isLending = false;
     }
@@ -140,6 +168,7 @@ export class ThreadSafeCore extends AllocatorCore {
   /** Other threads hear of the free at once. If work here still uses the range, its pin in the ledger keeps that. */
   override end(allocation: Allocation, ending: Ending): void {
     const range = allocation.range as SharedRange;
+    if (allocation.holder) this.blocks.delete(allocation);
     const wasLive = range.heap.free(range);
     super.end(allocation, wasLive ? ending : 'was freed on another thread');
   }
@@ -166,13 +195,15 @@ export class ThreadSafeCore extends AllocatorCore {
 
   override reset(): void {
     super.reset();
-    this.heap.ledger.freeAll();
+    if (this.heap.id !== undefined) this.heap.ledger.freeAll();
+    this.catchUp();
     this.runtime.waiters.wake();
   }
 
   override restart(): void {
     this.leaveHeap();
     super.restart();
+    this.resets = 0;
   }
 
   override close(ending: Ending): void {
@@ -190,9 +221,10 @@ export class ThreadSafeCore extends AllocatorCore {
     );
   }
 
-  override isFreedElsewhere({ range }: Allocation): boolean {
+  /** A block stays live here until its allocator has caught up. */
+  override isFreedElsewhere({ range, holder }: Allocation): boolean {
     const { heap, start, ticket } = range as SharedRange;
-    return !heap.ledger.isLive(start, ticket);
+    return !holder && !heap.ledger.isLive(start, ticket);
   }
 
   override pinning(allocation: Allocation, on: boolean): void {
@@ -230,7 +262,7 @@ export class ThreadSafeCore extends AllocatorCore {
     return super.enter(range, bytes, alignment, label, holder);
   }
 
-  /** The heap is about to be given up. Its block stays until no thread's pinned work or stacked pool uses it. */
+  /** The heap is about to be given up. Its block stays until no thread's pinned work uses it. */
   protected leaveHeap(): void {
     const { lifetime, runtime } = this;
     const { ledger, id } = this.heap;
@@ -272,6 +304,17 @@ export class ThreadSafeCore extends AllocatorCore {
     return true;
   }
 
+  private resetStacked(): void {
+    this.resets = this.heap.ledger.resets;
+    const stacked = this.family().slice(1);
+    // New heaps come first, because a listener may allocate.
+    for (const member of stacked) {
+      this.runtime.called(member, 'detached');
+      member.restart();
+    }
+    for (const child of [...this.children]) if (!child.destroyed) child.reset();
+  }
+
   private sweepIfDue(): void {
     if (this.live.size >= this.sweepAt || this.heap.hasNewFrees()) this.sweep();
     this.sweepAt = 2 * this.live.size + MIN_SWEEP;
@@ -291,6 +334,12 @@ export class ThreadSafeCore extends AllocatorCore {
     const start = this.unitOf(originOfBuffer(buffer), byteOffset);
     if (start === undefined) return undefined;
     const entry = Number.isInteger(start) ? this.heap.ledger.entryAt(start) : undefined;
+    if (!entry && this.heap.ledger.isInBlock(Math.floor(start))) {
+      throw new InvalidAllocationError(
+        `Cannot free ${describeValue(array)} through ${describeValue(this.name)}: it lies in the memory of an allocator ` +
+          'stacked on it. Free it through that one, on the thread that made it.',
+      );
+    }
     if (!entry || entry.bytes - (entry.bytes % BYTES_PER_ELEMENT) !== byteLength) {
       throw new InvalidAllocationError(
         `Cannot free ${describeValue(array)} through ${describeValue(this.name)}: no live allocation has its place and ` +
@@ -305,6 +354,7 @@ export class ThreadSafeCore extends AllocatorCore {
 
   /** Makes a handle to another thread's allocation. This thread's observers and listeners see it as a new one. */
   private adopt(entry: Entry): Allocation {
+    this.catchUp();
     const range = new SharedRange(this.heap, entry);
     this.lifetime.outstanding++;
     const allocation = this.enter(range, entry.bytes, this.resource.alignment, undefined, undefined);

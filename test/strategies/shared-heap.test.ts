@@ -60,6 +60,19 @@ test('workers that are killed in mid-call hold nobody up, and lose only what the
   expect(heap.stats().currentSize).toBeLessThanOrEqual(deaths * 2064);
 });
 
+test('a round that fills it exactly gets the same offsets again, however it was freed', () => {
+  const sizes = fc.array(fc.constantFrom(16, 48, KiB, 100 * KiB), { minLength: 2 });
+  const property = fc.property(sizes, fc.infiniteStream(fc.nat()), (sizes, picks) => {
+    const heap = sharedHeap({ capacity: sizes.reduce((sum, bytes) => sum + bytes, 0) });
+    const first = sizes.map((bytes) => heap.allocate(bytes));
+    for (let round = 0; round < 5; round++) {
+      for (const live = [...first]; live.length > 0; ) heap.free(live.splice(picks.next().value % live.length, 1)[0]);
+      expect(sizes.map((bytes) => heap.allocate(bytes))).toEqual(first);
+    }
+  });
+  fc.assert(property, { seed: 1 });
+});
+
 test('it refuses only when no gap is large enough, and never overlaps', () => {
   const step = fc.tuple(fc.boolean(), fc.nat(1500));
   const property = fc.property(fc.integer({ min: 1, max: 400 }), fc.array(step, { size: 'medium' }), (units, steps) => {

@@ -6,11 +6,16 @@ import { Worker } from 'node:worker_threads';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { forall } from '../../src/index.ts';
 import {
+  type Allocation,
   type Allocator,
   dynamicPool,
+  fixedPool,
   InvalidAllocationError,
   type ManagerOptions,
+  mixedPool,
+  monotonic,
   OutOfMemoryError,
+  slotPool,
   threadSafe,
 } from '../../src/memory.ts';
 import { runtimeOf } from '../../src/resource-manager.ts';
@@ -26,7 +31,7 @@ const WORKER = bundle(`
   import * as memferry from './src/memory.ts';
   import { ownerOf } from './strategies/allocator/owners.ts';
   const rm = memferry.ResourceManager.getInstance();
-  const state = { ownerOf, rm, frames: rm.attachAllocator(workerData), port: parentPort };
+  const state = { memferry, ownerOf, rm, frames: rm.attachAllocator(workerData), port: parentPort };
   parentPort.on('message', async ({ source, argument }) => {
     try {
       parentPort.postMessage({ value: await (0, eval)(source)(state, argument) });
@@ -359,23 +364,98 @@ test("a worker's manager can end, and what it has posted stays live and is no le
   expect(frames.stats().currentSize).toBe(8);
 });
 
-test("the maker's destroy ends every thread's use, and its block waits for their pools", async () => {
+test("the maker's destroy ends every thread's use, their pools' too, and its block waits for their work", async () => {
   const { rm, frames } = setUp();
   const worker = testManager();
   const other = worker.attachAllocator(posted(frames.share()));
   const pool = worker.makeAllocator('pool', other, dynamicPool());
   const [block, pooled] = [other.allocate(8), pool.allocateArray(Uint8Array, 64 * KiB)];
-  expect(() => frames.deallocate(posted(pooled))).toThrow(InvalidAllocationError);
+  expect(() => frames.deallocate(posted(pooled))).toThrow(/allocator stacked on it/);
+  const used = worker.findAllocation(pooled) as Allocation;
+  used.pin();
   frames.destroy();
-  expect(() => other.allocate(8)).toThrow(/given its memory back/);
+  for (const allocator of [other, pool]) expect(() => allocator.allocate(8)).toThrow(/given its memory back/);
   expect([block.live, rm.getAllocator('shared').stats().currentSize]).toEqual([false, MiB]);
-  pool.destroy();
+  used.unpin();
   await vi.waitUntil(() => rm.getAllocator('shared').stats().currentSize === 0);
+  pool.destroy();
   const again = rm.makeAllocator('frames', 'shared', threadSafe({ capacity: KiB }));
   expect(worker.attachAllocator(posted(again.share())).name).toBe('frames');
   expect(rm.attachAllocator(again.share())).toBe(again);
   again.release();
   expect(again.stats()).toMatchObject({ actualSize: KiB, releasableSize: 0 });
+});
+
+test.each(['reset', 'destroy'])("%s takes back the blocks of a dead worker's pool", async (call) => {
+  const { rm, frames } = setUp();
+  const { run, worker } = start(frames);
+  await run(({ memferry, rm, frames }) => rm.makeAllocator('pool', frames, memferry.dynamicPool()).allocate(8).bytes);
+  await worker.terminate();
+  frames[call]();
+  if (call === 'reset') expect(frames.allocate(MiB).live).toBe(true);
+  else expect(rm.getAllocator('shared').stats().currentSize).toBe(0);
+});
+
+test.each([
+  undefined,
+  dynamicPool(),
+  mixedPool(),
+  fixedPool({ objectBytes: 64 * KiB, objectsPerBlock: 2 }),
+  monotonic({ capacity: 128 * KiB }),
+  slotPool({ slots: 2 }),
+  threadSafe({ capacity: 128 * KiB }),
+])('a reset on another thread frees what stacked allocators handed out, but not under their work (%#)', (strategy) => {
+  for (const isTraced of [false, true]) {
+    const { frames } = setUp();
+    const worker = testManager();
+    const trace = isTraced ? worker.startTrace() : undefined;
+    const lower = worker.makeAllocator('lower', worker.attachAllocator(posted(frames.share())), strategy);
+    for (const pool of [lower, worker.makeAllocator('upper', lower, dynamicPool())]) {
+      const [idle, used] = [pool.allocate(64), pool.allocate(64)];
+      pool.deallocate(pool.allocateArray(Uint8Array, 64));
+      used.pin();
+      frames.reset();
+      expect([idle.live, frames.stats().currentSize, frames.tryAllocate(MiB)]).toEqual([false, 0, undefined]);
+      used.unpin();
+      const all = frames.allocate(MiB);
+      expect(() => pool.allocateArray(Uint8Array, 64)).toThrow(OutOfMemoryError);
+      expect(() => idle.free()).toThrow(/reset/);
+      pool.release();
+      expect([all.live, pool.stats().currentSize]).toEqual([true, 0]);
+      all.free();
+      pool.allocate(64).free();
+    }
+    if (trace) expect(replay(parse(trace.stop())).flatMap(({ differences }) => differences)).toEqual([]);
+  }
+});
+
+test('a round of mixed sizes that fills most of it fits again and again', () => {
+  const next = random(7);
+  for (let workload = 0; workload < 200; workload++) {
+    const kinds = [0, 1, 2].map(() => 16 * Math.ceil(2 ** (13 * next())));
+    const sizes = Array.from({ length: 2 + Math.floor(7 * next()) }, () => kinds[Math.floor(3 * next())]);
+    const capacity = Math.ceil(1.05 * sizes.reduce((sum, bytes) => sum + bytes));
+    const frames = testManager().makeAllocator('frames', 'host', threadSafe({ capacity }));
+    for (let round = 0; round < 10; round++) {
+      const live = sizes.map((bytes) => frames.tryAllocate(bytes));
+      expect(live.includes(undefined), `${sizes}`).toBe(false);
+      while (live.length > 0) live.splice(Math.floor(next() * live.length), 1)[0]?.free();
+    }
+  }
+});
+
+test('a request that its alignment keeps from ever fitting does not wait', async () => {
+  const { frames } = setUp(64 * KiB);
+  frames.share();
+  await expect(frames.allocateAsync(64 * KiB, { alignment: GiB })).rejects.toThrow(/with that alignment/);
+});
+
+test('move and reallocate take a posted array, and a DataView', async () => {
+  const { rm, frames } = setUp();
+  const grown = await rm.reallocate(posted(attach(frames).allocateArray(Uint8Array, 3).fill(7)), 100);
+  const moved = await rm.move(posted(grown.view(DataView)), 'shared');
+  const back = await rm.move(posted(moved.view(Uint8Array)), 'host');
+  expect([back.view(Uint8Array)[2], back.bytes, frames.stats().currentSize]).toEqual([7, 100, 0]);
 });
 
 test("debug mode poisons nothing that is another thread's", async () => {
@@ -412,5 +492,6 @@ test('misuse is refused by name', () => {
   );
   expect(() => rm.attachAllocator(JSON.parse(JSON.stringify(frames.share())))).toThrow(TypeError);
   expect(() => setUp(MiB, { budgets: { shared: KiB } }).frames.share()).toThrow(OutOfMemoryError);
+  expect(() => rm.makeAllocator('inner', frames, threadSafe({ capacity: KiB })).share()).toThrow(/Share that/);
   expect(() => frames.deallocate(null as never)).toThrow(TypeError);
 });
