@@ -38,7 +38,7 @@ export function checkSameOptions(runtime: Runtime, options: ManagerOptions): voi
     if (asked === undefined || asked === has) return;
     throw new MemferryError(
       'MANAGER_EXISTS',
-      `getInstance was given ${name}: ${asked}, but the default manager exists already, with ${has}. Pass the ` +
+      `getInstance was given ${name}: ${asked}, but the default manager exists already, with ${has ?? 'the default'}. Pass the ` +
         `options before anything else uses it, or ${remedy}.`,
     );
   };
