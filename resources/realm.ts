@@ -1,6 +1,8 @@
 // What this realm allows, and tests for built-in values that hold in any. Under Jest, in a `vm` context or across frames
 // there is more than one `Promise`, `ArrayBuffer` and `Error`, so `instanceof` is only for memferry's own classes.
 
+import { carry } from './current-call.ts';
+
 /** Whether a result is still to come. */
 export function isPromise(value: unknown): value is Promise<unknown> {
   return typeof value === 'object' && value !== null && typeof (value as Promise<unknown>).then === 'function';
@@ -8,7 +10,7 @@ export function isPromise(value: unknown): value is Promise<unknown> {
 
 /** Calls `next` with `value`, at once unless it is a promise. */
 export function andThen<T, U>(value: T | Promise<T>, next: (value: T) => U | Promise<U>): U | Promise<U> {
-  return isPromise(value) ? (value as Promise<T>).then(next) : next(value);
+  return isPromise(value) ? (value as Promise<T>).then(carry(next)) : next(value);
 }
 
 function tagOf(value: unknown): string {

@@ -1,19 +1,46 @@
-// Stacks of the user's calls, without memferry's own frames.
+// Takes the engine's stacks, and finds the user's frames in them.
 
 /** Enough to get past the library's own frames, of which a launch has many. */
-const CAPTURED_FRAMES = 40;
+export const OWN_FRAMES = 40;
 const KEPT_FRAMES = 8;
 
 /** Public methods, by which the user's frames are found where a bundler has put both in one file. */
-const ENTRY = /[. ](allocate(Array)?|tryAllocate|deallocate|free|reset|destroy|reallocate|move|managed)[ @]/;
+const ENTRY =
+  /[. ](allocate(Array)?|tryAllocate|deallocate|free|reset|destroy|reallocate|move|managed)[ @]|^ (forall|reduce|access|_?(ManagedArray|View|ResourceManager)\.\w+) /;
+/** How far down such a method is looked for. */
+const ENTRY_FRAMES = 12;
 
-/** Takes the stack now. It is put into words, which costs far more, only if `framesOf` is called. */
-export function capture(): Error {
+/** A stack that the engine has yet to put into words. Until then it keeps each frame's function and `this` alive. */
+export interface Captured {
+  readonly stack?: unknown;
+}
+
+/** Any function. */
+export type Callee = (...args: never[]) => unknown;
+
+/** Whether `capture` can leave out the frames from a given function inwards. */
+export const CAN_SKIP = typeof Error.captureStackTrace === 'function';
+
+/** Takes `limit` frames now, from the caller of `callee` if there is one. Putting them into words costs far more. */
+export function capture(limit = OWN_FRAMES, callee?: Callee): Captured {
   const { stackTraceLimit } = Error;
-  Reflect.set(Error, 'stackTraceLimit', CAPTURED_FRAMES);
-  const error = new Error();
+  Reflect.set(Error, 'stackTraceLimit', limit);
+  const skips = callee !== undefined && CAN_SKIP;
+  const captured = skips ? {} : new Error();
+  if (skips) Error.captureStackTrace(captured, callee);
   Reflect.set(Error, 'stackTraceLimit', stackTraceLimit);
-  return error;
+  return captured;
+}
+
+/** The engine's words for a stack, with source maps applied if it has them. */
+export function textOf(captured: Captured): string {
+  try {
+    const { stack } = captured;
+    return typeof stack === 'string' ? stack : '';
+  } catch {
+    // The program's own `Error.prepareStackTrace` threw.
+    return '';
+  }
 }
 
 /** The file, line and column of a frame. */
@@ -21,38 +48,52 @@ export function placeOf(frame: string): string {
   return frame.replace(/^.*? \(|^[^/]*@|^async |\)$/g, '').replace(/^file:\/\//, '');
 }
 
-/** Every frame, but for Node's own, and a test for memferry's. It is undefined where they cannot be told apart. */
-function parse({ stack }: Error): [frames: string[], isOurs: ((frame: string) => boolean) | undefined] {
-  const frames = (typeof stack === 'string' ? stack : '')
+/** Every frame that has a place, but for Node's own. */
+function parse(text: string): string[] {
+  return text
     .split('\n')
-    .flatMap((line) => (/:\d+/.test(line) ? line.replace(/^\s*at /, '') : []));
-  // The first frame is `capture`, so it shows where the library is: in a checkout, or in its built package.
+    .flatMap((line) => (/:\d+/.test(line) ? line.replace(/^\s*at /, '') : []))
+    .filter((frame) => !placeOf(frame).startsWith('node:'));
+}
+
+type FrameTest = (frame: string) => boolean;
+let library: { readonly isOurs: FrameTest | undefined } | undefined;
+
+/** A test for memferry's frames. It is undefined where they cannot be told apart. */
+function ownFrames(): FrameTest | undefined {
+  if (library !== undefined) return library.isOurs;
+  // This frame shows where the library is: in a checkout, or in its built package.
+  const [frame = ''] = parse(textOf(capture(1)));
   const [, checkout, built] =
-    /^(.*[\\/])resources[\\/]stacks\.ts|^(.*[\\/])(chunk-\w{8}\.js|index\.cjs):/.exec(placeOf(frames[0] ?? '')) ?? [];
+    /^(.*[\\/])resources[\\/]stacks\.ts|^(.*[\\/])(chunk-\w{8}\.js|index\.cjs):/.exec(placeOf(frame)) ?? [];
   const root = checkout ?? built;
   const own = checkout ? /^(resources|strategies|managed|execution|src)[\\/]/ : /^(chunk-\w{8}\.js|index\.c?js):/;
   const isOurs = (frame: string) => placeOf(frame).startsWith(root) && own.test(placeOf(frame).slice(root.length));
-  return [frames.filter((frame) => !placeOf(frame).startsWith('node:')), root ? isOurs : undefined];
+  library = { isOurs: root ? isOurs : undefined };
+  return library.isOurs;
 }
 
-/** The user's frames, innermost first. */
-export function framesOf(error: Error): string[] {
-  const [frames, isOurs] = parse(error);
+/** The user's frames, innermost first. `startsAtUser` says that `capture` has left out the library's. */
+export function framesOf(text: string, depth = KEPT_FRAMES, startsAtUser = false): string[] {
+  const frames = parse(text);
+  const isOurs = ownFrames();
   const users = isOurs ? frames.filter((frame) => !isOurs(frame)) : [];
-  if (users.length > 0) return users.slice(0, KEPT_FRAMES);
-  const entry = frames.slice(0, 12).findLastIndex((frame) => ENTRY.test(` ${frame}`));
+  if (users.length > 0 || startsAtUser) return (users.length > 0 ? users : frames).slice(0, depth);
+  const isEntry = (frame: string) => ENTRY.test(` ${frame}`);
+  const near = frames.slice(0, ENTRY_FRAMES).findLastIndex(isEntry);
+  const entry = near < 0 ? frames.findIndex(isEntry) : near;
   return entry < 0
     ? []
     : frames
         .slice(entry + 1)
         .filter((frame) => !isOurs?.(frame))
-        .slice(0, KEPT_FRAMES);
+        .slice(0, depth);
 }
 
 /** Where the user's code is now, such as `main.ts:12`, unless a bundler has put memferry in the same file. */
 export function callSite(): string | undefined {
-  const [frames, isOurs] = parse(capture());
-  const frame = isOurs && frames.find((each) => !isOurs(each));
+  const isOurs = ownFrames();
+  const frame = isOurs && parse(textOf(capture())).find((each) => !isOurs(each));
   const [, file, line] = /([^\\/?]+)(?:\?[^:]*)?:(\d+):\d+$/.exec(placeOf(frame ?? '')) ?? [];
   return file && `${file}:${line}`;
 }

@@ -25,6 +25,8 @@ export interface TransferTotal {
 /** How to make one copy. */
 export interface TransferOptions {
   readonly label?: string | undefined;
+  /** The id of the managed array that it moves. */
+  readonly array?: number | undefined;
   /** The caller leaves a GPU source alone until the copy settles, which lets staging memory stay bounded. */
   readonly paced?: boolean;
   /** The rest of a GPU target's last word is nobody's. */
@@ -118,6 +120,8 @@ function onDevice(a: GpuMemory, b: Memory, encode: () => Promise<void> | undefin
  * stream on return, with its source bytes taken; a download has reached its target when its promise resolves.
  */
 export class Transfers {
+  /** For a tap on `transfer`: the id of the managed array that has moved, if it was one. */
+  array: number | undefined;
   readonly #events: Events;
   readonly #totals: TransferTotal[] = [];
 
@@ -148,7 +152,7 @@ export class Transfers {
       if (options?.ahead === undefined || target.space === 'gpu') done = move();
       else done = options.ahead.then((data) => (data ? write(target, to, data) : move()));
     }
-    if (source.space !== target.space) this.count(source.space, target.space, bytes, options?.label);
+    if (source.space !== target.space) this.count(source.space, target.space, bytes, options?.label, options?.array);
     return done;
   }
 
@@ -221,7 +225,8 @@ export class Transfers {
   }
 
   /** Records one copy between spaces, and tells the listeners. */
-  count(from: SpaceName, to: SpaceName, bytes: number, label: string | undefined): void {
+  count(from: SpaceName, to: SpaceName, bytes: number, label: string | undefined, array?: number): void {
+    this.array = array;
     let total: TransferTotal | undefined;
     for (const known of this.#totals) if (known.from === from && known.to === to) total = known;
     if (total) {

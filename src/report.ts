@@ -3,11 +3,20 @@
 import { formatBytes, formatTable } from '../resources/format.ts';
 import type { Runtime } from '../strategies/runtime/runtime.ts';
 import { allocationTable } from './diagnostics/live.ts';
-import { type Snapshot, takeSnapshot } from './snapshot.ts';
+import { type AllocatorSnapshot, type Snapshot, takeSnapshot } from './snapshot.ts';
+
+/** How many allocators a report shows. A snapshot has them all. */
+const MOST_ALLOCATORS = 30;
+
+/** Those that hold most, in the tree's order. A parent holds at least what its child does, and so is kept before it. */
+function largest(allocators: readonly AllocatorSnapshot[]): AllocatorSnapshot[] {
+  const kept = new Set(allocators.toSorted((a, b) => b.actualSize - a.actualSize).slice(0, MOST_ALLOCATORS));
+  return allocators.filter((allocator) => kept.has(allocator));
+}
 
 function allocatorTable({ allocators }: Snapshot): string {
   const depths = new Map<string | null, number>([[null, -1]]);
-  const rows = allocators.map((allocator) => {
+  const rows = largest(allocators).map((allocator) => {
     const depth = (depths.get(allocator.parent) ?? 0) + 1;
     depths.set(allocator.name, depth);
     return [
@@ -21,7 +30,8 @@ function allocatorTable({ allocators }: Snapshot): string {
     ];
   });
   const titles = ['Allocator', 'Strategy', 'In use', 'Held', 'Peak', 'Live', 'Total', 'Releasable', 'Fragmented'];
-  return formatTable(titles, rows, 2);
+  const more = allocators.length > rows.length ? `\nand ${allocators.length - rows.length} that hold less` : '';
+  return formatTable(titles, rows, 2) + more;
 }
 
 function spaceTable({ spaces }: Snapshot): string {

@@ -19,7 +19,8 @@ import type { Runtime } from '../strategies/runtime/runtime.ts';
 import { attachAllocator } from '../strategies/threads/attach.ts';
 import { AllocatorManager } from './allocator-manager.ts';
 import { DebugMode } from './diagnostics/debug-mode.ts';
-import { type Checkpoint, checkpoint } from './diagnostics/live.ts';
+import { type Checkpoint, checkpoint, listLeaksAtDispose } from './diagnostics/live.ts';
+import { type Metrics, readMetrics, resetPeaks } from './diagnostics/metrics.ts';
 import { writeReport } from './report.ts';
 import { type Snapshot, takeSnapshot } from './snapshot.ts';
 import { mark, startTrace, type Trace, type TraceOptions } from './trace/trace.ts';
@@ -29,6 +30,7 @@ let defaultManager: ResourceManager | undefined;
 /** Owns memory in every space, with the allocators over it and the GPU device and threads that work on it. */
 export class ResourceManager extends AllocatorManager {
   readonly #runtime: Runtime;
+  #isDisposing = false;
 
   /** A manager of its own, apart from the default. Nothing is started until it is used. */
   constructor(options?: ManagerOptions) {
@@ -113,8 +115,13 @@ export class ResourceManager extends AllocatorManager {
   override findAllocation(
     target: ArrayBufferView | ArrayBufferLike | GPUBuffer | GPUBufferBinding,
   ): Allocation | undefined {
+    const isHost = ArrayBuffer.isView(target) || isArrayBuffer(target);
+    const found = isHost ? super.findAllocation(target) : this.#findOnGpu(target);
+    return found && (this.#runtime.stacks?.handleOf(found) ?? found);
+  }
+
+  #findOnGpu(target: GPUBuffer | GPUBufferBinding): Allocation | undefined {
     const runtime = this.#runtime;
-    if (ArrayBuffer.isView(target) || isArrayBuffer(target)) return super.findAllocation(target);
     const {
       buffer,
       offset = 0,
@@ -163,6 +170,16 @@ export class ResourceManager extends AllocatorManager {
     return writeReport(this.#runtime);
   }
 
+  /** Counters of allocators, transfers, evictions and launches. It takes the same time however much is live. */
+  metrics(): Metrics {
+    return readMetrics(this.#runtime);
+  }
+
+  /** Starts each allocator's `highWatermark` and `actualHighWatermark` again from its present sizes. */
+  resetPeaks(): void {
+    resetPeaks(this.#open());
+  }
+
   /** Remembers this moment, so that `leaks()` can list what has been made since and is still live. */
   checkpoint(): Checkpoint {
     return checkpoint(this.#open());
@@ -181,6 +198,8 @@ export class ResourceManager extends AllocatorManager {
   /** Finishes pending work, emits `leak` for each live allocation, and frees all memory, threads and files. */
   override dispose(): Promise<void> {
     if (defaultManager === this) defaultManager = undefined;
+    if (this.#runtime.stacks && !this.#isDisposing) listLeaksAtDispose(this.#runtime);
+    this.#isDisposing = true;
     return super.dispose();
   }
 

@@ -50,7 +50,7 @@ export interface Snapshot {
   readonly spaces: SpaceSnapshot[];
   /** Every allocator, with its statistics. Each parent comes just before the allocators stacked on it. */
   readonly allocators: AllocatorSnapshot[];
-  /** The live allocations, grouped by label, call site and allocator, largest first. */
+  /** The live allocations, grouped by label, stack and allocator, largest first. */
   readonly allocations: AllocationGroup[];
   /** Each live managed array, with where it is valid and what it has moved. */
   readonly arrays: ArraySnapshot[];

@@ -5,6 +5,7 @@ import type { Use } from '../../managed/elements/footprint.ts';
 import type { Turn } from '../../managed/order/task.ts';
 import { whenGranted } from '../../managed/residency/confirmations.ts';
 import { Hold } from '../../managed/residency/hold.ts';
+import { carry } from '../../resources/current-call.ts';
 import {
   BackendUnavailableError,
   DeviceLostError,
@@ -257,7 +258,7 @@ export class Run implements Launch {
       };
       const running = run.start(HELD_TURN);
       if (running !== undefined)
-        return running.then(end).then(() => this.#oneByOne(isAlone, position + 1, results, mayBeStale));
+        return running.then(end).then(carry(() => this.#oneByOne(isAlone, position + 1, results, mayBeStale)));
       end();
     }
     this.#results = results;

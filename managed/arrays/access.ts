@@ -1,6 +1,7 @@
 // An access: a launch whose body is the user's own code. It takes a place in the order, holds its arrays in one space
 // while the function runs, and reports itself as a launch does.
 
+import { carry } from '../../resources/current-call.ts';
 import { OutOfMemoryError } from '../../resources/errors.ts';
 import { describeValue } from '../../resources/format.ts';
 import { andThen, isPromise } from '../../resources/realm.ts';
@@ -123,7 +124,7 @@ export class Access<T> {
     const { operands, footprints } = this.#request;
     if (this.#space === 'gpu') {
       const session = runtime.gpu.current;
-      if (session === undefined) return runtime.gpu.enable().then(() => this.#bring(turn));
+      if (session === undefined) return runtime.gpu.enable().then(carry(() => this.#bring(turn)));
       for (const region of operands) checkBindable(region, session.limits.bindingAlignment);
     }
     if (operands.some(({ storage }) => storage.hasAliases)) aliasedCopies(runtime, operands, footprints);

@@ -38,6 +38,7 @@ export function pick(region: Region, index: number): number | bigint | Promise<n
     const { transfers } = storage.runtime;
     const done = transfers.copy(region.runtime.spanOf(value), 0, copy.span, begin - copy.begin, elementBytes, {
       label: storage.label,
+      array: storage.id,
     });
     storage.countTransfer(copy.space, 'host', elementBytes);
     return andThen(done, () => value[0]);
@@ -78,7 +79,8 @@ export function set(region: Region, index: number, value: TypedArray): void | Pr
       ++storage.pokes > Math.max(MIN_POKES_BEFORE_MOVING, storage.bytes / BYTES_PER_POKE)
     ) {
       const whole = new RangeSet(region.begin, region.end);
-      const fits = storage.bytes <= region.runtime.room('host') || storage.copyIn('host') !== undefined;
+      const { budget, actualSize } = region.runtime.allocator('host');
+      const fits = storage.bytes <= budget - actualSize || storage.copyIn('host') !== undefined;
       if (fits && storage.missing(whole).count === 0) {
         return storeInJavaScript({ ...one(index, true), read: { begin: 0, end: region.length } });
       }

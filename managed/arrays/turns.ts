@@ -1,5 +1,6 @@
 // The ways in which a call on one array takes its turn in the order, and gets at the array's memory.
 
+import { carry } from '../../resources/current-call.ts';
 import { andThen, isPromise } from '../../resources/realm.ts';
 import { readAhead } from '../coherence/read-ahead.ts';
 import type { Region } from '../coherence/region.ts';
@@ -20,7 +21,7 @@ export function inTurn<T>(region: Region, uses: readonly Use[], work: Step<T>): 
 
 /** Runs `work` as soon as the array is not busy. */
 export function whenStill<T>(storage: Storage, work: Step<T>): T | Promise<T> {
-  return storage.busy === undefined ? work() : storage.busy.then(() => whenStill(storage, work));
+  return storage.busy === undefined ? work() : storage.busy.then(carry(() => whenStill(storage, work)));
 }
 
 /** Whether a call may use the array although the GPU work before it has only been issued. */
@@ -74,10 +75,11 @@ export function lookInTurn<T>(
     const look = mayGoEarly(storage, turn) && isReadable(region) ? start(turn) : undefined;
     if (look === undefined) return usual();
     const { version } = storage;
+    const retry = carry(usual);
     turn.issued();
     return look.done.then(
-      (result) => andThen(turn.earlier(), () => (storage.version !== version && turn.recall() ? usual() : result())),
-      (error) => (turn.recall() ? usual() : Promise.reject(error)),
+      (result) => andThen(turn.earlier(), () => (storage.version !== version && turn.recall() ? retry() : result())),
+      (error) => (turn.recall() ? retry() : Promise.reject(error)),
     );
   });
 }
@@ -96,7 +98,9 @@ export function anticipate({ storage, begin, end }: Region): void {
 
 /** Runs `work` once there is a device, if `target` needs one. */
 export function withDevice<T>({ runtime: { gpu }, home }: Storage, target: Target, work: Step<T>): T | Promise<T> {
-  return target === 'gpu' && gpu.current === undefined && home?.space !== 'gpu' ? gpu.enable().then(work) : work();
+  return target === 'gpu' && gpu.current === undefined && home?.space !== 'gpu'
+    ? gpu.enable().then(carry(work))
+    : work();
 }
 
 /** Brings a footprint to `target` for as long as `use` runs. Unlike a launch, it ends no loan. */

@@ -1,5 +1,6 @@
 // The calls that change where an array is or how long it is: touch, prefetch, evict and resize, each in its turn.
 
+import { carry } from '../../resources/current-call.ts';
 import { BackendUnavailableError, InvalidAllocationError, OutOfMemoryError } from '../../resources/errors.ts';
 import type { SpaceName } from '../../resources/memory.ts';
 import { andThen, isPromise } from '../../resources/realm.ts';
@@ -78,7 +79,7 @@ export function evict(region: Region, space: SpaceName): void | Promise<void> {
         );
       }
       const wait = progress || inFlight.nextEnd();
-      if (wait !== false) return wait.then(again);
+      if (wait !== false) return wait.then(carry(again));
       runtime.releasePools('host');
       throw new OutOfMemoryError(
         `The managed array ${storage.name} cannot leave the ${space} space, as there is no room for it in host memory. Free other arrays, raise budgets.host, or call enableFile().`,
@@ -117,7 +118,8 @@ export function resize(region: Region, bytes: number): void | Promise<void> {
       copy.end = Math.min(bytes, copy === home ? copy.end : copy.begin + copy.span.bytes);
       copy.outgrown ||= copy === home || (copy.end - copy.begin) * 2 < copy.span.bytes;
     }
-    for (const copy of storage.copies) if (copy.outgrown) await whenStill(storage, () => replace(storage, copy));
+    const move = carry((copy: Copy) => whenStill(storage, () => replace(storage, copy)));
+    for (const copy of storage.copies) if (copy.outgrown) await move(copy);
   });
 }
 

@@ -46,7 +46,7 @@ function update(storage: Storage, verify: boolean): void {
     `${storage.id}`,
     `The host array of the managed array ${storage.name} was changed behind its back, so its copy in ` +
       `${others.join(' and ')} does not have the change. Change what \`await write()\` returns, or call touch() ` +
-      `afterwards.${storage.site ? ` The array was made at ${storage.site}.` : ''}`,
+      `afterwards.${storage.stack ? ` The array was made at ${storage.stack.site}.` : ''}`,
     'error',
   );
 }

@@ -1,5 +1,6 @@
 // Keeps managed arrays coherent with a user's copy or fill that reaches their memory directly.
 
+import { carry } from '../../resources/current-call.ts';
 import type { Span } from '../../resources/memory.ts';
 import { isPromise } from '../../resources/realm.ts';
 import type { Span as Bytes } from '../elements/footprint.ts';
@@ -34,7 +35,9 @@ export function useDirectly(
     const bytes = bytesIn(copy, span);
     if (bytes.begin >= bytes.end || copy.outgrown || !copy.storage.isIntact) return from(at + 1);
     const hold = copy.storage.ledger.holdInCopy(copy, bytes, span === written);
-    return isPromise(hold) ? hold.then((held) => during(held, () => from(at + 1))) : during(hold, () => from(at + 1));
+    return isPromise(hold)
+      ? hold.then(carry((held) => during(held, () => from(at + 1))))
+      : during(hold, () => from(at + 1));
   };
   return from(0);
 }

@@ -18,7 +18,7 @@ export function transfer(
   bytes: number,
   ahead?: Promise<Uint8Array | undefined>,
 ): Promise<void> | undefined {
-  const options = { label: storage.label, paced: true, ahead };
+  const options = { label: storage.label, array: storage.id, paced: true, ahead };
   const done = storage.runtime.transfers.copy(to, toOffset, from, fromOffset, bytes, options);
   if (from.memory.space !== to.memory.space) storage.countTransfer(from.memory.space, to.memory.space, bytes);
   return done;

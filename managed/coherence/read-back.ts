@@ -50,7 +50,7 @@ export class ReadBack {
     this.landed = allSettled([opened, ...shared.map(({ landed }) => landed)]) as Promise<void>;
     this.landed.catch(ignore);
     for (const [source, [begin, end]] of this.#parts) {
-      storage.runtime.transfers.count(source.space, target.space, end - begin, storage.label);
+      storage.runtime.transfers.count(source.space, target.space, end - begin, storage.label, storage.id);
       storage.countTransfer(source.space, target.space, end - begin);
       noteMove(storage, source.space, target.space, begin, end);
       noteSent(source, target.space, begin, end);

@@ -3,10 +3,12 @@
 import { DeviceLostError, InvalidAllocationError, MemferryError } from '../../resources/errors.ts';
 import { describeValue } from '../../resources/format.ts';
 import type { SpaceName } from '../../resources/memory.ts';
+import type { Stack } from '../../resources/stack-table.ts';
 import type { TransferTotal } from '../../resources/transfers.ts';
 import { WasmMemory } from '../../resources/wasm-space.ts';
 import type { Allocation } from '../../strategies/allocator/allocation.ts';
 import type { AllocatorCore } from '../../strategies/allocator/core.ts';
+import type { Sample } from '../../strategies/allocator/sample.ts';
 import type { Runtime } from '../../strategies/runtime/runtime.ts';
 import type { TypedArray, TypedArrayConstructor } from '../elements/element-types.ts';
 import type { Span } from '../elements/footprint.ts';
@@ -58,8 +60,8 @@ export class Storage {
   readonly id: number;
   /** For events, reports and messages: the user's label, or else the first argument that the array was passed as. */
   label: string | undefined;
-  /** In debug mode, the file, line and column that made the array. */
-  site: string | undefined;
+  /** With stacks on, the call that made the array, if it was sampled. */
+  sample: Sample | undefined;
   bytes: number;
   /** Work on arrays whose extents overlap is kept in order: the storage itself, or the bytes that it wraps. */
   extent: { readonly origin: object; readonly begin: number; readonly end: number } = {
@@ -100,6 +102,8 @@ export class Storage {
   /** What the latest transfers brought to one space, and how many transfers have taken such bytes away again. */
   arrivals: { readonly space: SpaceName; readonly bytes: RangeSet } | undefined;
   hops = 0;
+  /** With stacks on, the calls behind the last few hops before the warning, by direction. */
+  hopStacks: Map<string, Stack> | undefined;
   /** Freed, and kept only for the work already called on it. */
   discarded = false;
   #lossCause: Error | undefined;
@@ -120,6 +124,11 @@ export class Storage {
     const { label } = this;
     const shape = `${this.type.name}(${Math.floor(this.bytes / this.type.BYTES_PER_ELEMENT)})`;
     return label === undefined ? shape : `${describeValue(label)} (${shape})`;
+  }
+
+  /** The stack of `sample`. */
+  get stack(): Stack | undefined {
+    return this.sample?.call.resolve();
   }
 
   /** Whether the wrapped typed array, if any, is as long as when it was wrapped. */

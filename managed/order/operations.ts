@@ -8,6 +8,8 @@ import { andThen, isArrayBuffer } from '../../resources/realm.ts';
 import { Allocation, type Ending } from '../../strategies/allocator/allocation.ts';
 import type { AllocatorCore } from '../../strategies/allocator/core.ts';
 import { allocationOf, inNoAllocation } from '../../strategies/allocator/owners.ts';
+import { type Sample, withSample } from '../../strategies/allocator/sample.ts';
+import { unwrap } from '../../strategies/runtime/handle.ts';
 import { isGpuBuffer } from '../../strategies/runtime/registered.ts';
 import type { Part, Runtime } from '../../strategies/runtime/runtime.ts';
 import { isCurrent, useDirectly } from '../coherence/direct-use.ts';
@@ -61,8 +63,8 @@ export class Operations implements Part {
 
   copy(dst: Bytes, src: Bytes, options: CopyOptions): Promise<void> | undefined {
     checkOptions(options, 'copy', COPY_OPTIONS);
-    const source = this.#operand(src, 'copy from', options.srcOffset, 'srcOffset', options.bytes);
-    const target = this.#operand(dst, 'copy to', options.dstOffset, 'dstOffset', source.bytes);
+    const source = this.#operand(unwrap(src), 'copy from', options.srcOffset, 'srcOffset', options.bytes);
+    const target = this.#operand(unwrap(dst), 'copy to', options.dstOffset, 'dstOffset', source.bytes);
     const mayWait = !this.#order.isSpanClear(target, true) || reachableOver(target).some(({ storage }) => storage.busy);
     const mayChange = mayWait && this.#order.isSpanClear(source, false) && isCurrent(source);
     return this.#copy(target, mayChange ? captured(source) : source);
@@ -71,30 +73,36 @@ export class Operations implements Part {
   fill(dst: Bytes, byte: number, options: FillOptions): Promise<void> | undefined {
     checkOptions(options, 'fill', ['offset', 'bytes']);
     checkCount(byte, 'byte', 0, 255);
-    const target = this.#operand(dst, 'fill', options.offset, 'offset', options.bytes);
-    return this.#inOrder(target, undefined, () =>
-      this.#runtime.transfers.fill(target, 0, target.bytes, byte, isPadded(target)),
-    );
+    const target = this.#operand(unwrap(dst), 'fill', options.offset, 'offset', options.bytes);
+    const run = () => this.#runtime.transfers.fill(target, 0, target.bytes, byte, isPadded(target));
+    return this.#order.asCall(() => this.#inOrder(target, undefined, run));
   }
 
   reallocate(target: Allocation | ArrayBufferView, bytes: number): Allocation | Promise<Allocation> {
     const old = this.#replaceable(target, 'reallocate');
     const size = checkCount(bytes, 'bytes');
+    const sample = this.#runtime.stacks?.sample(size);
     // Shrinking frees bytes that a launch may still be using.
     const resized = this.#order.isSpanClear(old, true) && old.core.resizeInPlace(old, size);
-    return resized || this.#replace(old, old.core, size, 'was replaced by reallocate()');
+    return resized
+      ? this.#handOut(resized, sample)
+      : this.#replace(old, old.core, size, 'was replaced by reallocate()', sample);
   }
 
   move(target: Allocation | ArrayBufferView, allocator: AllocatorCore): Allocation | Promise<Allocation> {
     const old = this.#replaceable(target, 'move');
-    if (allocator !== old.core) return this.#replace(old, allocator, old.bytes, 'was replaced by move()');
-    return this.reallocate(old, old.bytes);
+    if (allocator === old.core) return this.reallocate(old, old.bytes);
+    return this.#replace(old, allocator, old.bytes, 'was replaced by move()', this.#runtime.stacks?.sample(old.bytes));
+  }
+
+  #handOut(allocation: Allocation, sample: Sample | undefined): Allocation {
+    return this.#runtime.stacks?.track(allocation, sample) ?? allocation;
   }
 
   #replaceable(target: Allocation | ArrayBufferView, verb: string): Allocation {
     // An array that was posted is stamped when it is first found.
     if (ArrayBuffer.isView(target) && !allocationOf(target)) this.#runtime.findView(target);
-    const old = ArrayBuffer.isView(target) ? allocationOf(target) : target;
+    const old = ArrayBuffer.isView(target) ? allocationOf(target) : unwrap(target);
     if (!(old instanceof Allocation)) {
       throw new TypeError(
         `${verb} takes an Allocation or the array that it made, not ${describeValue(target)}. rm.findAllocation gives a subarray's.`,
@@ -105,14 +113,20 @@ export class Operations implements Part {
   }
 
   /** The old handle is out of use from the call on, and comes back if the copy fails. */
-  #replace(old: Allocation, allocator: AllocatorCore, bytes: number, ending: Ending): Allocation | Promise<Allocation> {
-    const fresh = allocator.allocate(bytes, { label: old.label, alignment: old.alignment });
+  #replace(
+    old: Allocation,
+    allocator: AllocatorCore,
+    bytes: number,
+    ending: Ending,
+    sample: Sample | undefined,
+  ): Allocation | Promise<Allocation> {
+    const fresh = allocator.allocate(bytes, withSample({ label: old.label, alignment: old.alignment }, sample));
     const part = (owner: Allocation): Operand => {
       return { memory: owner.memory, offset: owner.offset, bytes: Math.min(bytes, old.bytes), owner };
     };
     const succeed = () => {
       if (old.slot >= 0) old.core.end(old, ending);
-      return fresh;
+      return this.#handOut(fresh, sample);
     };
     const fail = (error: unknown): never => {
       if (old.slot >= 0) old.ending = undefined;
@@ -131,7 +145,7 @@ export class Operations implements Part {
   #copy(target: Operand, source: Operand, ready?: Promise<void>): Promise<void> | undefined {
     const options = { label: source.owner?.label ?? target.owner?.label, paced: true, isPadded: isPadded(target) };
     const run = () => this.#runtime.transfers.copy(target, 0, source, 0, source.bytes, options);
-    return this.#inOrder(target, source, run, ready);
+    return this.#order.asCall(() => this.#inOrder(target, source, run, ready));
   }
 
   #inOrder(

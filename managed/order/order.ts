@@ -1,6 +1,7 @@
 // The one order of launches, accesses and copies. It keeps work on the same memory in the order it was called, and
 // lets unrelated work overlap.
 
+import { carry, during } from '../../resources/current-call.ts';
 import type { Span } from '../../resources/memory.ts';
 import { watch } from '../../resources/origins.ts';
 import { isPromise } from '../../resources/realm.ts';
@@ -78,7 +79,10 @@ export class Order implements Part {
     work: Work<T>,
     reach?: typeof EVERYTHING,
   ): T | Promise<T> {
-    return this.#schedule(operands, uses, gpu, work, pinOwners(operands), reach);
+    const call = this.#runtime.stacks?.newCall();
+    const owners = pinOwners(operands);
+    if (call === undefined) return this.#schedule(operands, uses, gpu, work, owners, reach);
+    return during(call, (this.#schedule<T>).bind(this), operands, uses, gpu, work, owners, reach);
   }
 
   /**
@@ -88,7 +92,13 @@ export class Order implements Part {
   runEarly<T>(operands: readonly Operand[], uses: readonly Use[], work: Work<T, EarlyTurn>): T | Promise<T> {
     const owners = pinOwners(operands);
     const enter = () => whenDue(this.#enter(this.#claims(operands, uses, true), true, owners), work);
-    return this.#isInline ? this.#afterCurrent(enter) : enter();
+    return this.asCall(() => (this.#isInline ? this.#afterCurrent(enter) : enter()));
+  }
+
+  /** Runs `step` as a call of the user's, which with stacks on is named as the cause of its transfers. */
+  asCall<T>(step: () => T): T {
+    const call = this.#runtime.stacks?.newCall();
+    return call === undefined ? step() : during(call, step);
   }
 
   /** Like `run`, for a copy. Its bytes on the GPU follow issued work, and may be followed once it says so. */
@@ -150,7 +160,8 @@ export class Order implements Part {
   }
 
   /** An event listener can call in while work is running; its call goes behind that work. */
-  #afterCurrent<T>(call: () => T | Promise<T>): Promise<T> {
+  #afterCurrent<T>(step: () => T | Promise<T>): Promise<T> {
+    const call = carry(step);
     return new Promise((resolve, reject) => {
       this.#reentered ??= [];
       this.#reentered.push(() => {
@@ -254,10 +265,11 @@ function unpin(owners: Owners): void {
 
 function whenDue<T>(task: Task, work: Work<T, EarlyTurn>): T | Promise<T> {
   if (!task.isBlocked) return perform(task, work);
+  const later = carry(work);
   return new Promise((resolve, reject) => {
     task.whenUnblocked(() => {
       try {
-        resolve(perform(task, work));
+        resolve(perform(task, later));
       } catch (error) {
         reject(error);
       }

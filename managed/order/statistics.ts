@@ -13,6 +13,12 @@ export interface KernelStatistics {
   readonly milliseconds: number;
 }
 
+interface BackendTotal {
+  readonly backend: string;
+  count: number;
+  milliseconds: number;
+}
+
 /** Reading the clock twice would be a noticeable part of a launch shorter than this. */
 const SHORT_MILLISECONDS = 0.02;
 
@@ -78,6 +84,18 @@ export class Statistics implements Part {
 
   snapshot(): { kernels: KernelStatistics[] } {
     return { kernels: this.#list() };
+  }
+
+  metrics(): { launches: BackendTotal[] } {
+    const launches: BackendTotal[] = [];
+    for (const { backend, launches: count, milliseconds } of this.#tallies.values()) {
+      const total = launches.find((known) => known.backend === backend);
+      if (total !== undefined) {
+        total.count += count;
+        total.milliseconds += milliseconds;
+      } else if (count > 0) launches.push({ backend, count, milliseconds });
+    }
+    return { launches };
   }
 
   /** As plain data, with the most time first. */

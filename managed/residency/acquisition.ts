@@ -3,6 +3,7 @@
 // It takes everything or nothing. While it waits for other work or for room it holds no pin, no lock
 // and no memory, so two acquisitions cannot wait for each other.
 
+import { carry } from '../../resources/current-call.ts';
 import { DeviceLostError, OutOfMemoryError } from '../../resources/errors.ts';
 import { exactBytes } from '../../resources/format.ts';
 import type { SpaceName } from '../../resources/memory.ts';
@@ -78,7 +79,7 @@ export class Acquisition {
       const locked = needs.find(({ storage }) => storage.busy !== undefined)?.storage;
       const busy = locked?.busy ?? this.#readBack();
       if (busy !== undefined) {
-        const again = () => this.run();
+        const again = carry(() => this.run());
         return locked?.isConfirming ? this.#services.confirmations.wait(busy, again, again) : busy.then(again);
       }
       this.#check();
@@ -91,7 +92,7 @@ export class Acquisition {
       }
       if (progress === undefined) return this.#complete();
       this.#abandon();
-      if (isPromise(progress)) return progress.then(() => this.run());
+      if (isPromise(progress)) return progress.then(carry(() => this.run()));
     }
   }
 
@@ -119,7 +120,8 @@ export class Acquisition {
       const owned = this.#ownedIn(space).filter(
         ({ storage }) => (storage.options.allocators?.[space]?.root.name ?? space) === space,
       );
-      if (owned.reduce((sum, { begin, end }) => sum + end - begin, 0) > budget) throw this.#outOfMemory(space);
+      if (owned.reduce((sum, { begin, end }) => sum + end - begin, 0) > budget)
+        throw this.#refused(this.#outOfMemory(space));
       if (owned.reduce((sum, { storage }) => sum + storage.bytes, 0) > budget) this.#tight.add(space);
     }
   }
@@ -195,7 +197,14 @@ export class Acquisition {
     const { runtime } = this.#services;
     const error = this.#outOfMemory(space);
     if (askListeners(runtime.allocator(error.allocator ?? space), error.requested as number)) return true;
-    throw error;
+    throw this.#refused(error);
+  }
+
+  /** Counts an error that is about to be thrown. */
+  #refused(error: OutOfMemoryError): OutOfMemoryError {
+    const asked = this.#services.runtime.allocators.get(error.allocator ?? (error.space as SpaceName));
+    if (asked !== undefined) asked.refusals++;
+    return error;
   }
 
   /** Every need has memory. From here on the acquisition waits only for the device. */
@@ -207,16 +216,16 @@ export class Acquisition {
       : allSettled(this.#copies.flatMap(({ allocation }) => allocation?.ready ?? []));
     if (ready === undefined) return this.#fill();
     const unlock = this.#lock(true);
-    const refused = (error: unknown) => {
+    const refused = carry((error: unknown) => {
       this.#giveUp();
       unlock();
       if (error instanceof OutOfMemoryError) return this.#afterRefusal(error);
       throw error;
-    };
-    const confirmed = () => {
+    });
+    const confirmed = carry(() => {
       unlock();
       return this.#fill();
-    };
+    });
     return this.#services.confirmations.wait(ready, confirmed, refused);
   }
 
@@ -231,10 +240,10 @@ export class Acquisition {
     if (moving === undefined) return this.#hold();
     const unlock = this.#lock(false);
     return moving.then(
-      () => {
+      carry(() => {
         unlock();
         return this.#hold();
-      },
+      }),
       (error) => {
         this.#giveUp();
         unlock();
@@ -248,11 +257,10 @@ export class Acquisition {
   async #afterRefusal(error: OutOfMemoryError): Promise<Hold> {
     const progress = this.#evictForDevice() || this.#services.inFlight.nextEnd();
     if (progress === false) {
-      if (this.#tight.has('gpu')) throw this.#outOfMemory('gpu', error);
+      if (this.#tight.has('gpu')) throw this.#refused(this.#outOfMemory('gpu', error));
       this.#tight.add('gpu');
     }
-    await progress;
-    return this.run();
+    return Promise.resolve(progress).then(carry(() => this.run()));
   }
 
   #lock(isConfirming: boolean): () => void {
@@ -368,7 +376,7 @@ export class Acquisition {
         : `${names.map((name) => `'${name}'`).join(' or ')} cannot supply that${limit === undefined ? '' : ` within a budget of ${exactBytes(limit)}`}, even after evicting all that can be evicted`;
     const spill = space === 'host' && !runtime.fileEnabled ? ' call enableFile() so that other arrays can spill,' : '';
     return new OutOfMemoryError(
-      `This work needs ${exactBytes(requested)} in the ${space} space at once, but ${why}. Its arrays are ${arrays.join('; ')}. Work on subarrays,${spill} free other memory, or raise the limit.`,
+      `This work needs ${exactBytes(requested)} in the ${space} space at once, but ${why}. Its arrays are ${arrays.join('; ')}. Work on subarrays,${spill} free other memory, or raise the limit.${runtime.stacks?.holders(runtime.allocator(space)) ?? ''}`,
       { space, requested, limit, cause, allocator: names.length === 1 ? names[0] : undefined },
     );
   }

@@ -1,6 +1,7 @@
 // Keeps arrays coherent that are the same memory under two names: a plain array over memory that a
 // managed array wraps or handed out, and two wrappers of one buffer.
 
+import { carry } from '../../resources/current-call.ts';
 import { describeValue } from '../../resources/format.ts';
 import type { SpaceName, Span } from '../../resources/memory.ts';
 import { isPromise } from '../../resources/realm.ts';
@@ -69,7 +70,7 @@ export function reconcile(aliased: readonly AliasedCopy[], acquire: AcquireAlone
       overwrites: false,
     });
     if (isPromise(hold))
-      return hold.then((held) => held.release(false)).then(() => reconcile(aliased, acquire, at + 1));
+      return hold.then((held) => held.release(false)).then(carry(() => reconcile(aliased, acquire, at + 1)));
     hold.release(false);
   }
   return undefined;

@@ -1,6 +1,7 @@
 // Work waits for the device to confirm a new buffer, so that a refusal can still be met by evicting. An access cannot
 // wait behind that, so it may cut those waits short, and the work then goes ahead on trust.
 
+import { carry } from '../../resources/current-call.ts';
 import { isPromise } from '../../resources/realm.ts';
 
 /** What to call at once, if the wait behind a promise is cut short. */
@@ -54,15 +55,16 @@ export function whenGranted<T, U>(
 ): Promise<U> {
   return new Promise((resolve, reject) => {
     let isOver = false;
-    const once = (step: (value: never) => U | Promise<U>) => (value: unknown) => {
-      if (isOver) return;
-      isOver = true;
-      try {
-        resolve(step(value as never));
-      } catch (error) {
-        reject(error);
-      }
-    };
+    const once = (step: (value: never) => U | Promise<U>) =>
+      carry((value: unknown) => {
+        if (isOver) return;
+        isOver = true;
+        try {
+          resolve(step(value as never));
+        } catch (error) {
+          reject(error);
+        }
+      });
     continuations.set(waiting, once(next));
     waiting.then(once(next), once(failed));
   });

@@ -1,9 +1,11 @@
 // Finds memory for copies, and evicts the least recently used when a space is full.
 
+import { carry } from '../../resources/current-call.ts';
 import { DeviceLostError } from '../../resources/errors.ts';
 import { ignore } from '../../resources/gpu/stream.ts';
 import { roundUp, type SpaceName } from '../../resources/memory.ts';
 import type { AllocatorCore } from '../../strategies/allocator/core.ts';
+import { withSample } from '../../strategies/allocator/sample.ts';
 import type { Runtime } from '../../strategies/runtime/runtime.ts';
 import { Copy } from '../coherence/copy.ts';
 import { fetch, install } from '../coherence/movement.ts';
@@ -27,6 +29,8 @@ export class Evictor {
   /** A raw resource has all the copies in its space. An allocator just above one has those that users sent to its family. */
   readonly #orders = new WeakMap<AllocatorCore, UseOrder<Copy>>();
   #warned = false;
+  /** The copies given up so far, for each space that has lost any. */
+  readonly totals = new Map<SpaceName, { readonly count: number; readonly bytes: number }>();
   /** Settles when `makeRoom` has no download left to wait for. */
   makingRoom: Promise<void> | undefined;
 
@@ -54,7 +58,7 @@ export class Evictor {
     const bytes = space === 'gpu' ? roundUp(end - begin, 4) : end - begin;
     const zero = space === 'host' && allocator.parent === undefined;
     const alignment = space === 'shared' && !given && bytes >= LEAST_ALIGNED_BYTES ? CACHE_LINE : 1;
-    const options = { label: storage.label, zero, alignment };
+    const options = withSample({ label: storage.label, zero, alignment }, storage.sample);
     const resource = allocator.root;
     let allocation = allocator.tryAllocate(bytes, options);
     while (allocation === undefined) {
@@ -64,6 +68,7 @@ export class Evictor {
       if (progress !== true) return progress;
       allocation = allocator.tryAllocate(bytes, options);
     }
+    runtime.stacks?.trackCopy(allocation, storage.sample);
     const copy = new Copy(storage, allocation, allocation, begin, end);
     copy.isPooled = given === undefined && !exact && space !== 'host';
     copy.enlist(this.#orderOf(resource));
@@ -77,7 +82,9 @@ export class Evictor {
     const { storage, allocation } = copy;
     if (!allocation || copy.space !== 'shared' || copy.begin > 0 || copy.outgrown || copy.loan) return;
     const grown = allocation.core.resizeInPlace(allocation, storage.bytes);
-    if (grown) storage.stretch(copy, grown);
+    if (grown === undefined) return;
+    this.#runtime.stacks?.trackCopy(grown, storage.sample);
+    storage.stretch(copy, grown);
   }
 
   /** Gives the device back some memory: pools' unused blocks, or else the least recently used copy. */
@@ -105,7 +112,7 @@ export class Evictor {
       while (isShort()) {
         const progress =
           this.#runtime.releasePools(space) || takeOldest(spare, (copy) => isIdle(copy) && this.evict(copy));
-        if (progress !== true) return progress ? progress.then(next) : undefined;
+        if (progress !== true) return progress ? progress.then(carry(next)) : undefined;
       }
       return undefined;
     };
@@ -187,7 +194,10 @@ export class Evictor {
     const { storage, space, allocation, loan, isInUsersHands } = copy;
     const { events } = this.#runtime;
     storage.drop(copy);
-    events.emit('evict', { label: storage.label, space, bytes: allocation?.bytes ?? 0 });
+    const bytes = allocation?.bytes ?? 0;
+    const before = this.totals.get(space) ?? { count: 0, bytes: 0 };
+    this.totals.set(space, { count: before.count + 1, bytes: before.bytes + bytes });
+    events.emit('evict', { label: storage.label, space, bytes });
     if (isAskedFor || !isInUsersHands || this.#warned) return true;
     this.#warned = true;
     events.warn(

@@ -1,5 +1,6 @@
 // Arrays that are in place for one piece of work, and stay there until it ends.
 
+import { carry } from '../../resources/current-call.ts';
 import type { GpuMemory } from '../../resources/memory.ts';
 import type { Copy } from '../coherence/copy.ts';
 import { allSettled, fetch } from '../coherence/movement.ts';
@@ -26,6 +27,8 @@ export interface Held {
   readonly undo: Undo | undefined;
 }
 
+const isTransient = ({ need }: Held): boolean => need.transient;
+
 /** The memory of some work's operands. It must be ended exactly once, by `release` or a successful `rewind`. */
 export class Hold {
   readonly target: Target;
@@ -35,6 +38,8 @@ export class Hold {
   readonly #copies: readonly (Copy | undefined)[];
   readonly #pinned: readonly (Copy | undefined)[];
   readonly #held: readonly Held[] | undefined;
+  /** Copies plain arrays back, as part of the call that this is for. */
+  readonly #copyBack: typeof fetch;
   #places: (Place | undefined)[] | undefined;
   #ended = false;
 
@@ -55,6 +60,7 @@ export class Hold {
     this.#copies = copies;
     this.#pinned = pinned;
     this.#held = held;
+    this.#copyBack = held?.some(isTransient) ? carry(fetch) : fetch;
   }
 
   /** By slot, for work in `shared` or `gpu`. Undefined for an empty footprint. */
@@ -137,7 +143,7 @@ export class Hold {
     for (const { need } of held) {
       if (!need.transient) continue;
       try {
-        const download = fetch(need.storage.home as Copy, need.written);
+        const download = this.#copyBack(need.storage.home as Copy, need.written);
         if (download !== undefined) downloads.push(download);
       } catch (error) {
         downloads.push(Promise.reject(error));

@@ -6,6 +6,9 @@ import type { TransferTotal } from '../../resources/transfers.ts';
 import type { Holding } from '../../strategies/runtime/runtime.ts';
 import type { Storage } from '../coherence/storage.ts';
 
+/** How many labels a report shows. A snapshot has every array. */
+const MOST_ROWS = 20;
+
 /** A managed array, as plain data. */
 export interface ArraySnapshot {
   /** Its label, or else the name of the first argument that it was passed as. */
@@ -20,8 +23,10 @@ export interface ArraySnapshot {
   readonly validIn: readonly SpaceName[];
   /** The space in which it was last written. */
   readonly lastTouched: SpaceName | undefined;
-  /** The file, line and column that made it, in debug mode. */
+  /** The file, line and column that made it, if it has a `stack`. */
   readonly site: string | undefined;
+  /** The calls that made it, innermost first, if stacks are on and it was sampled. */
+  readonly stack?: string[];
   /** Its memory in each space, how much of that is current, and in how many separate ranges. */
   readonly copies: readonly {
     readonly space: SpaceName;
@@ -43,7 +48,8 @@ export function snapshotOf(storage: Storage): ArraySnapshot {
     bytes: storage.bytes,
     validIn: storage.spacesHolding(0, storage.bytes),
     lastTouched: storage.lastTouched,
-    site: storage.site,
+    site: storage.stack?.site,
+    ...(storage.stack && { stack: [...storage.stack.frames] }),
     copies: storage.copies.map(({ space, span, valid, allocation }) => ({
       space,
       bytes: span.bytes,
@@ -56,20 +62,48 @@ export function snapshotOf(storage: Storage): ArraySnapshot {
 }
 
 /** One array, as the owner of its copies' allocations. */
-export function holdingOf({ id, label, options, bytes, site, discarded, copies }: Storage): Holding {
+export function holdingOf({ id, label, options, bytes, stack, discarded, copies }: Storage): Holding {
   const allocations = copies.flatMap(({ allocation }) => allocation ?? []);
-  return { id, label, bytes, site, isUsers: !options.internal && !discarded, allocations };
+  return { id, label, bytes, stack, isUsers: !options.internal && !discarded, allocations };
 }
 
-/** The arrays' section of a report, or `''` if there are none. */
+/** The arrays' section of a report, with a row for each label, largest first. It is `''` if there are none. */
 export function arrayTable(arrays: readonly ArraySnapshot[]): string {
-  const rows = arrays.map(({ label, type, length, bytes, validIn, transfers }) => [
-    label ?? '(no label)',
-    `${type}(${length})`,
-    validIn.join(', ') || '-',
-    transfers.map((total) => `${total.from} -> ${total.to} x${total.count}`).join(', ') || '-',
-    formatBytes(bytes),
-    formatBytes(transfers.reduce((sum, total) => sum + total.bytes, 0)),
-  ]);
-  return rows.length === 0 ? '' : formatTable(['Array', 'Type', 'Valid in', 'Transfers', 'Size', 'Moved'], rows, 4);
+  const byLabel = new Map<string | undefined, ArraySnapshot[]>();
+  for (const array of arrays) {
+    const group = byLabel.get(array.label) ?? [];
+    byLabel.set(array.label, group);
+    group.push(array);
+  }
+  const groups = [...byLabel.values()]
+    .map((group) => ({ group, bytes: sumOf(group) }))
+    .sort((a, b) => b.bytes - a.bytes);
+  const rows = groups.slice(0, MOST_ROWS).map(({ group, bytes }) => {
+    const transfers = group.flatMap((array) => array.transfers);
+    const counts = new Map<string, number>();
+    for (const { from, to, count } of transfers)
+      counts.set(`${from} -> ${to}`, (counts.get(`${from} -> ${to}`) ?? 0) + count);
+    return [
+      group[0].label ?? '(no label)',
+      common(group, ({ type, length }) => `${type}(${length})`) ?? common(group, ({ type }) => type) ?? 'various',
+      common(group, ({ validIn }) => validIn.join(', ') || '-') ?? 'various',
+      [...counts].map(([way, count]) => `${way} x${count}`).join(', ') || '-',
+      group.length,
+      formatBytes(bytes),
+      formatBytes(sumOf(transfers)),
+    ];
+  });
+  const more = groups.length > rows.length ? `\nand ${groups.length - rows.length} smaller groups` : '';
+  const titles = ['Array', 'Type', 'Valid in', 'Transfers', 'Count', 'Size', 'Moved'];
+  return rows.length === 0 ? '' : formatTable(titles, rows, 4) + more;
+}
+
+function sumOf(parts: readonly { readonly bytes: number }[]): number {
+  return parts.reduce((sum, { bytes }) => sum + bytes, 0);
+}
+
+/** What `describe` says of each array, if that is the same for all. */
+function common(arrays: readonly ArraySnapshot[], describe: (array: ArraySnapshot) => string): string | undefined {
+  const first = describe(arrays[0]);
+  return arrays.every((array) => describe(array) === first) ? first : undefined;
 }

@@ -39,7 +39,7 @@ export class Residency implements Part, Ledger, Services {
   readonly evictor: Evictor;
   bytes = 0;
   readonly #storages = new Set<Storage>();
-  readonly #dropped = new FinalizationRegistry<Storage>((storage) => this.discard(storage));
+  readonly #dropped = new FinalizationRegistry<Storage>((storage) => this.#collected(storage));
   readonly garbage = new GarbageWatch(() => ({ arrays: this.#storages.size, bytes: this.bytes }));
 
   constructor(runtime: Runtime) {
@@ -59,7 +59,9 @@ export class Residency implements Part, Ledger, Services {
     this.#storages.add(storage);
     this.#dropped.register(anchor, storage, storage);
     if (storage.options.internal) return;
-    storage.site = this.runtime.debugging?.site();
+    storage.sample = this.runtime.stacks?.sample(storage.bytes);
+    // At once, since the engine's frames may refer to the array.
+    storage.sample?.call.resolve();
     this.garbage.check();
   }
 
@@ -134,6 +136,10 @@ export class Residency implements Part, Ledger, Services {
     return { arrays: [...this.#storages].filter(({ options }) => !options.internal).map(snapshotOf) };
   }
 
+  metrics(): object {
+    return { evictions: [...this.evictor.totals].map(([space, total]) => ({ space, ...total })) };
+  }
+
   holdings(): Holding[] {
     return [...this.#storages].map(holdingOf);
   }
@@ -165,6 +171,12 @@ export class Residency implements Part, Ledger, Services {
       }
     }
     this.#storages.clear();
+  }
+
+  #collected(storage: Storage): void {
+    const holding = { ...holdingOf(storage), allocations: [] };
+    if (holding.isUsers) for (const part of this.runtime.parts.values()) part.collected?.(holding);
+    this.discard(storage);
   }
 
   #borrowWithCare(

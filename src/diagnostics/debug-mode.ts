@@ -1,19 +1,22 @@
 // Debug mode for allocations: who made and freed each, guard bytes around it, and poison in it once it is freed.
 
 import { originOf, type Span } from '../../resources/memory.ts';
-import { capture, framesOf, placeOf } from '../../resources/stacks.ts';
-import { Allocation } from '../../strategies/allocator/allocation.ts';
+import type { Call } from '../../resources/stack-table.ts';
+import { type AllocateOptions, Allocation } from '../../strategies/allocator/allocation.ts';
 import type { AllocatorObserver, Debugging } from '../../strategies/allocator/context.ts';
 import type { AllocatorCore } from '../../strategies/allocator/core.ts';
 import type { GuardedRange } from '../../strategies/allocator/guarded.ts';
+import { sampleIn } from '../../strategies/allocator/sample.ts';
 import type { Runtime } from '../../strategies/runtime/runtime.ts';
-import { allocationTable, groupAllocations } from './live.ts';
+import type { Stacks } from '../../strategies/runtime/stacks.ts';
 
 /** Guards and freed memory both hold this word. It is a NaN as a float of either width, so that it spreads. */
 const POISON = 0x7ff7dead;
 
 /** Only this much of what follows an allocation is guarded, however large its slot. */
 const MOST_GUARD_BYTES = 64;
+
+const SHOWN_FRAMES = 8;
 
 /** Bytes that must still hold the poison, because of `owner`. */
 interface Zone {
@@ -69,8 +72,8 @@ function isOnOtherThreads(allocator: AllocatorCore | undefined): boolean {
 /** One manager's checks. Freeing never fails, so each finding is a warning. */
 export class DebugMode implements AllocatorObserver, Debugging {
   readonly #runtime: Runtime;
-  readonly #made = new WeakMap<Allocation, Error>();
-  readonly #ended = new WeakMap<Allocation, Error>();
+  readonly #made = new WeakMap<Allocation, Call>();
+  readonly #ended = new WeakMap<Allocation, Call>();
   readonly #guards = new WeakMap<Allocation, readonly Zone[]>();
   /** The freed memory of each buffer, in address order. */
   readonly #poisoned = new Map<object, Zone[]>();
@@ -81,26 +84,16 @@ export class DebugMode implements AllocatorObserver, Debugging {
     runtime.shared.onReserve = (span) => this.#claim(span, span.offset, span.offset + span.bytes);
   }
 
-  site(stack = capture()): string | undefined {
-    const [frame] = framesOf(stack);
-    return frame && placeOf(frame);
-  }
-
-  siteOf(allocation: Allocation): string | undefined {
-    const stack = this.#made.get(allocation);
-    return stack && this.site(stack);
-  }
-
   history(allocation: Allocation): string {
-    const tell = (title: string, stack: Error | undefined) =>
-      stack ? [`\n${title}:`, ...framesOf(stack)].join('\n  - ') : '';
+    const tell = (title: string, call: Call | undefined) =>
+      call ? [`\n${title}:`, ...(call.resolve()?.frames.slice(0, SHOWN_FRAMES) ?? [])].join('\n  - ') : '';
     return (
       tell('It was allocated at', this.#made.get(allocation)) + tell('It was freed at', this.#ended.get(allocation))
     );
   }
 
-  allocated(allocation: Allocation): void {
-    if (!allocation.holder) this.#made.set(allocation, capture());
+  allocated(allocation: Allocation, options?: AllocateOptions): void {
+    if (!allocation.holder) this.#noteMaker(allocation, sampleIn(options)?.call);
     else if (isOnOtherThreads(allocation.holder.allocator)) {
       this.#claim(allocation, allocation.offset, allocation.offset + allocation.bytes);
     }
@@ -112,7 +105,7 @@ export class DebugMode implements AllocatorObserver, Debugging {
   }
 
   freed(allocation: Allocation): void {
-    if (!allocation.holder) this.#ended.set(allocation, capture());
+    if (!allocation.holder) this.#ended.set(allocation, this.#call());
     else if (allocation.space === 'host' && !allocation.allocator.parent) {
       this.#claim(allocation, 0, Infinity);
       this.#poisoned.delete(originOf(allocation.memory));
@@ -132,7 +125,7 @@ export class DebugMode implements AllocatorObserver, Debugging {
 
   resized(before: Allocation, after: Allocation): void {
     if (before === after) return;
-    this.#ended.set(before, capture());
+    this.#ended.set(before, this.#call());
     this.#checkGuards(before);
     this.allocated(after);
   }
@@ -143,9 +136,17 @@ export class DebugMode implements AllocatorObserver, Debugging {
     }
     for (const zones of this.#poisoned.values()) for (const zone of zones) this.#checkPoison(zone);
     this.#poisoned.clear();
-    const { events } = this.#runtime;
-    const leaks = events.hasListener('leak') ? '' : allocationTable(groupAllocations(this.#runtime));
-    if (leaks) events.warn('LEAK', `Never freed before dispose():\n${leaks}`);
+  }
+
+  #call(): Call {
+    return (this.#runtime.stacks as Stacks).newCall().take();
+  }
+
+  /** A stack that is not a sample is put into words now, since the engine's frames may refer to the user's handles. */
+  #noteMaker(allocation: Allocation, sampled: Call | undefined): void {
+    const call = sampled ?? this.#call();
+    if (sampled === undefined) call.resolve();
+    this.#made.set(allocation, call);
   }
 
   /** Returns whether the allocation was being watched, which it then no longer is. */

@@ -5,6 +5,7 @@ import { threadId } from 'node:worker_threads';
 import type { Tap } from '../../resources/events.ts';
 import { describeValue, formatBytes, printable } from '../../resources/format.ts';
 import type { Allocation } from '../../strategies/allocator/allocation.ts';
+import { stacksFromEnvironment } from '../../strategies/runtime/create.ts';
 import type { Runtime } from '../../strategies/runtime/runtime.ts';
 import { startTrace } from '../trace/trace.ts';
 
@@ -64,7 +65,7 @@ function tracePath(setting: string): string {
 
 /** Applies the variables to a new manager. A bad value is a warning: it must not stop the program under study. */
 export function applyEnvironment(runtime: Runtime): void {
-  const { MEMFERRY_LOG = '', MEMFERRY_TRACE } = process.env;
+  const { MEMFERRY_LOG = '', MEMFERRY_STACKS, MEMFERRY_TRACE } = process.env;
   const { events } = runtime;
   const word = MEMFERRY_LOG.trim().toLowerCase();
   const level = LEVELS.indexOf(SYNONYMS.get(word) ?? word);
@@ -74,6 +75,10 @@ export function applyEnvironment(runtime: Runtime): void {
       `MEMFERRY_LOG is ${describeValue(MEMFERRY_LOG)}. Set it to one of ${LEVELS.join(', ')}.`,
     );
   } else events.printed = LEVELS.slice(0, level + 1);
+  if (stacksFromEnvironment() === undefined) {
+    const advice = 'Set it to 0, to 1, or to the number of bytes between samples.';
+    events.warn('BAD_SETTING', `MEMFERRY_STACKS is ${describeValue(MEMFERRY_STACKS)}. ${advice}`);
+  }
   if (events.printed.includes('info')) logEvents(runtime, events.printed.includes('debug'));
   try {
     if (MEMFERRY_TRACE) startTrace(runtime, { file: tracePath(MEMFERRY_TRACE) });

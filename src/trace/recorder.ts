@@ -2,11 +2,15 @@
 
 import type { Tap } from '../../resources/events.ts';
 import { originOf } from '../../resources/memory.ts';
-import type { Allocation } from '../../strategies/allocator/allocation.ts';
+import type { Stack } from '../../resources/stack-table.ts';
+import type { AllocateOptions, Allocation } from '../../strategies/allocator/allocation.ts';
 import type { AllocatorCall, AllocatorObserver } from '../../strategies/allocator/context.ts';
 import type { AllocatorCore } from '../../strategies/allocator/core.ts';
+import { type Sample, sampleIn } from '../../strategies/allocator/sample.ts';
+import type { AllocatorStats } from '../../strategies/heaps/statistics.ts';
 import type { Runtime } from '../../strategies/runtime/runtime.ts';
-import { type EndReason, type Entry, FORMAT, VERSION } from './format.ts';
+import { peakBeforeReset } from '../diagnostics/metrics.ts';
+import { type EndReason, type Entry, FORMAT, type Stacked, VERSION } from './format.ts';
 
 /** Text is handed on in pieces of about this length, and after this long at the latest: all that a crash can lose. */
 const CHUNK_LENGTH = 2 ** 16;
@@ -17,6 +21,12 @@ export interface Sink {
   /** Takes whole lines. Returns true once it can take little more. */
   write(text: string): unknown;
   close?(): void;
+}
+
+/** With the peak of its whole life, which is what a replay arrives at. */
+function statsOf(allocator: AllocatorCore): AllocatorStats {
+  const stats = allocator.stats();
+  return { ...stats, highWatermark: Math.max(stats.highWatermark, peakBeforeReset(allocator)) };
 }
 
 /** One trace in progress. */
@@ -31,6 +41,8 @@ export class Recorder implements AllocatorObserver {
   readonly #maxBytes = new WeakMap<AllocatorCore, number>();
   /** Freed while work still used them. */
   readonly #pinned = new Set<number>();
+  /** Those whose frames have been written. */
+  readonly #stacks = new Set<Stack>();
   #sink: Sink | undefined;
   #nextNumber = 1;
   #records = 0;
@@ -45,8 +57,10 @@ export class Recorder implements AllocatorObserver {
     } else if (name === 'complete') {
       const error = 'error' in event ? String(event.error) : undefined;
       this.note({ type: 'complete', id: event.id, backend: event.backend, error });
-    } else if (name === 'transfer' || name === 'evict' || name === 'warning')
-      this.note({ type: name, ...event } as Entry);
+    } else if (name === 'transfer') {
+      const { transfers, stacks } = this.#runtime;
+      this.note({ type: name, ...event, array: transfers.array, ...this.#refer(stacks?.cause()) });
+    } else if (name === 'evict' || name === 'warning') this.note({ type: name, ...event } as Entry);
   };
 
   constructor(runtime: Runtime, sink: Sink) {
@@ -58,12 +72,14 @@ export class Recorder implements AllocatorObserver {
       started: new Date(),
       debug: runtime.options.debug,
       sizesApart: true,
+      everyBytes: runtime.stacks?.everyBytes,
     };
     this.#text = `${JSON.stringify(header)}\n`;
     const allocators = [...runtime.allocators.values()];
     for (const allocator of allocators) this.#introduce(allocator);
     const live = allocators.flatMap((allocator) => allocator.live.list());
-    for (const allocation of live.sort((a, b) => a.id - b.id)) this.allocated(allocation, true);
+    for (const allocation of live.sort((a, b) => a.id - b.id))
+      this.#allocation(allocation, runtime.stacks?.of(allocation), true);
     runtime.observe(this);
     runtime.events.tap(this.#tap, true);
     this.#flush();
@@ -87,12 +103,17 @@ export class Recorder implements AllocatorObserver {
     this.#runtime.events.warn('TRACE_FULL', 'The trace reached maxBytes and has ended. Give it a file or write.');
   }
 
-  allocated(allocation: Allocation, existing?: true): void {
+  allocated(allocation: Allocation, options?: AllocateOptions): void {
+    this.#allocation(allocation, sampleIn(options));
+  }
+
+  #allocation(allocation: Allocation, sample: Sample | undefined, existing?: true): void {
     const { id, bytes, alignment, offset, holder } = allocation;
     const allocator = this.#numbers.get(allocation.core);
     // Registered buffers belong to no allocator of the manager's.
     if (!allocator) return;
     if (!allocation.core.parent) this.#describeSpace(allocation.core);
+    const stack = sample?.call.resolve();
     this.#write({
       type: 'allocate',
       id,
@@ -102,7 +123,9 @@ export class Recorder implements AllocatorObserver {
       buffer: this.#number(originOf(allocation.memory)),
       offset,
       label: holder ? undefined : allocation.label,
-      site: this.#runtime.debugging?.siteOf(allocation),
+      site: stack?.site,
+      ...this.#refer(stack),
+      weight: sample?.weight === 1 ? undefined : sample?.weight,
       holder: holder && this.#numbers.get(holder.allocator),
       existing,
     });
@@ -154,7 +177,7 @@ export class Recorder implements AllocatorObserver {
 
   #introduce(allocator: AllocatorCore): void {
     const { name, space, parent, strategy, budget } = allocator;
-    const stats = allocator.stats();
+    const stats = statsOf(allocator);
     // Only settings that are plain data can be written, and a user's strategy may have any.
     const options = Object.entries(strategy.options ?? {}).flatMap(([key, value]) => {
       try {
@@ -195,7 +218,14 @@ export class Recorder implements AllocatorObserver {
   }
 
   #stats(allocator: AllocatorCore): void {
-    this.#write({ type: 'stats', allocator: this.#number(allocator), stats: allocator.stats() });
+    this.#write({ type: 'stats', allocator: this.#number(allocator), stats: statsOf(allocator) });
+  }
+
+  #refer(stack: Stack | undefined): Stacked | undefined {
+    if (stack === undefined) return undefined;
+    const frames = this.#stacks.has(stack) ? undefined : stack.frames;
+    this.#stacks.add(stack);
+    return { stack: stack.id, frames };
   }
 
   #number(object: object): number {

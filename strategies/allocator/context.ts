@@ -4,7 +4,8 @@ import type { Events } from '../../resources/events.ts';
 import type { SpaceName } from '../../resources/memory.ts';
 import type { Transfers } from '../../resources/transfers.ts';
 import type { Heap } from '../heaps/strategy.ts';
-import type { Allocation } from './allocation.ts';
+import type { AllocateOptions, Allocation } from './allocation.ts';
+import type { Allocator } from './allocator.ts';
 import type { AllocatorCore } from './core.ts';
 import type { HeapLifetime } from './heap-lifetime.ts';
 import type { BufferOwner } from './owners.ts';
@@ -16,7 +17,7 @@ import type { Waiters } from './waiters.ts';
  */
 export interface AllocatorObserver {
   /** A user's allocation is seen after the blocks that were taken for it. */
-  allocated?(allocation: Allocation): void;
+  allocated?(allocation: Allocation, options?: AllocateOptions): void;
   /** Seen before the range goes back, which is later if it is pinned. `allocation.ending` says why. */
   freed?(allocation: Allocation): void;
   /** In place. For a user's allocation `after` is a new handle; for a block it is the same one. */
@@ -40,11 +41,8 @@ export interface AllocatorObserver {
 export type AllocatorCall =
   'create' | 'release' | 'coalesce' | 'reset' | 'destroy' | 'deviceLost' | 'heuristic' | 'fail' | 'detached';
 
-/** What debug mode knows of the user's calls. A site is a file, line and column. */
+/** What debug mode knows of the user's calls. */
 export interface Debugging {
-  /** Of the call in progress. */
-  site(): string | undefined;
-  siteOf(allocation: Allocation): string | undefined;
   /** The stacks of its allocation and its free, as lines to add to a message. */
   history(allocation: Allocation): string;
 }
@@ -73,13 +71,16 @@ export interface AllocatorContext extends BufferOwner {
   readonly observers: readonly AllocatorObserver[];
   readonly watched: boolean;
   readonly debugging: Debugging | undefined;
+  readonly stacks: { holders(allocator: AllocatorCore): string } | undefined;
+  readonly Allocator: typeof Allocator;
   readonly waiters: Waiters;
   refusal: Refusal | undefined;
   nextId: number;
   observe(observer: AllocatorObserver, on?: boolean): void;
   undo(allocation: Allocation): void;
   neverWas(allocation: Allocation): boolean;
-  allocated(allocation: Allocation): void;
+  nameBuffer?(allocation: Allocation): void;
+  allocated(allocation: Allocation, options?: AllocateOptions): void;
   called(allocator: AllocatorCore, call: AllocatorCall): void;
   refused(allocator: AllocatorCore, bytes: number, alignment: number): undefined;
   resized(before: Allocation, after: Allocation, oldBytes: number): void;

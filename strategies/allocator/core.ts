@@ -9,7 +9,7 @@ import type { HostMemory, Space, SpaceName, Span } from '../../resources/memory.
 import type { AllocatorStats } from '../heaps/statistics.ts';
 import { checkUsage, type MemoryRange, type Strategy } from '../heaps/strategy.ts';
 import { type AllocateOptions, Allocation, checkAllocateOptions, type Ending } from './allocation.ts';
-import { Allocator, type AllocatorHandle } from './allocator.ts';
+import type { Allocator, AllocatorHandle } from './allocator.ts';
 import { newArray, viewAgain } from './arrays.ts';
 import type { AllocatorCall, AllocatorContext } from './context.ts';
 import { HeapLifetime } from './heap-lifetime.ts';
@@ -44,6 +44,9 @@ export class AllocatorCore {
   declare readonly usage: number;
   readonly children = new Set<AllocatorCore>();
   actualSize = 0;
+  actualHighWatermark = 0;
+  /** The requests to it that failed or had to wait. */
+  refusals = 0;
   destroyed = false;
   readonly #alignment: number;
   /** Whether its memory can be a typed array. */
@@ -51,12 +54,13 @@ export class AllocatorCore {
   readonly live = new LiveSet();
   declare lifetime: HeapLifetime;
   #draining: HeapLifetime[] = [];
-  private currentSize = 0;
-  private highWatermark = 0;
+  /** Like the other counts, it includes `lifetime.cached`. */
+  currentSize = 0;
+  highWatermark = 0;
   /** The peak before the unbroken climb that led to the present one, and the first id given out since that ended. */
-  private earlierPeak = 0;
-  private idAfterPeak = 0;
-  private totalAllocations = 0;
+  earlierPeak = 0;
+  idAfterPeak = 0;
+  totalAllocations = 0;
 
   /** The caller enters it in the runtime. */
   constructor(
@@ -71,7 +75,7 @@ export class AllocatorCore {
     this.space = source.space;
     this.parent = parent;
     this.root = parent?.root ?? this;
-    this.face = new Allocator(this);
+    this.face = new runtime.Allocator(this);
     this.runtime = runtime;
     this.resource = parent?.resource ?? (source as Space);
     this.strategy = strategy;
@@ -198,7 +202,7 @@ export class AllocatorCore {
     // The constructor made sure that only a heap that keeps nothing is ever asked for more flags than its own.
     this.lifetime.usage = holder.usage;
     try {
-      return this.take(bytes, alignment, holder.allocator.name, holder);
+      return this.take(bytes, alignment, undefined, holder);
     } finally {
       this.lifetime.usage = this.usage;
     }
@@ -340,7 +344,12 @@ export class AllocatorCore {
     this.end(allocation, 'was already freed');
   }
 
-  private take(bytes: number, alignment: number, label: string | undefined, holder: HeapLifetime | undefined) {
+  private take(
+    bytes: number,
+    alignment: number,
+    options: AllocateOptions | undefined,
+    holder: HeapLifetime | undefined,
+  ) {
     const { runtime } = this;
     runtime.refusal = undefined;
     let range = this.lifetime.heap.allocate(bytes, alignment);
@@ -349,8 +358,9 @@ export class AllocatorCore {
       if (!range) return holder ? undefined : runtime.refused(this, bytes, alignment);
     }
     this.lifetime.outstanding++;
-    const allocation = this.enter(range, bytes, alignment, label, holder);
-    if (runtime.watched) runtime.allocated(allocation);
+    const allocation = this.enter(range, bytes, alignment, holder ? holder.allocator.name : options?.label, holder);
+    if (this.hasViews === false) runtime.nameBuffer?.(allocation);
+    if (runtime.watched) runtime.allocated(allocation, options);
     return allocation;
   }
 
@@ -371,7 +381,7 @@ export class AllocatorCore {
 
   #takeWith(bytes: number, options: AllocateOptions): Allocation | undefined {
     const alignment = Math.max(checkAllocateOptions(options), this.#alignment);
-    const allocation = this.take(bytes, alignment, options.label, undefined);
+    const allocation = this.take(bytes, alignment, options, undefined);
     if (allocation && options.zero && (this.parent || !this.resource.zeroed)) {
       try {
         if (this.hasViews) fillBuffer((allocation.memory as HostMemory).buffer, allocation.offset, bytes, 0);

@@ -189,8 +189,10 @@ export class HeapLifetime implements StrategyParent {
   }
 
   #hold(bytes: number): void {
+    const { allocator } = this;
     this.held += bytes;
-    this.allocator.actualSize += bytes;
+    allocator.actualSize += bytes;
+    allocator.actualHighWatermark = Math.max(allocator.actualHighWatermark, allocator.actualSize);
   }
 
   #own(range: MemoryRange): Allocation {

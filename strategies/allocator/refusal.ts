@@ -24,6 +24,7 @@ export function retry(asked: AllocatorCore, bytes: number, options?: AllocateOpt
     again = askListeners(asked, bytes) && mayFit;
     allocation = asked.tryAllocate(bytes, options) ?? reclaimFor(asked, bytes, options);
   }
+  if (!allocation) asked.refusals++;
   return allocation;
 }
 
@@ -102,7 +103,7 @@ export function outOfMemory(asked: AllocatorCore, bytes: number): never {
       ({ bytes, label, allocator }, i) =>
         `${i ? '' : 'The largest live allocations:\n'}  ${formatBytes(bytes)} ${label === undefined ? '(no label)' : describeValue(label)} from ${describeValue(allocator)}`,
     ),
-    `Free some, call release() on pools, or ${cap ? 'raise the limit' : 'ask for less'}.`,
+    `Free some, call release() on pools, or ${cap ? 'raise the limit' : 'ask for less'}.${asked.runtime.stacks?.holders(allocator) ?? ''}`,
   ].join('\n');
   throw new OutOfMemoryError(message, {
     space: asked.space,

@@ -116,6 +116,12 @@ export class ThreadCounters {
     };
   }
 
+  /** Starts the peak again from the live bytes. */
+  resetPeak(): void {
+    Atomics.store(this.words, Header.Peak, 0);
+    this.notePeak();
+  }
+
   /** The live bytes, or undefined if other threads' frees keep spoiling the sum. */
   private size(): number | undefined {
     for (let tries = 0; tries < 8; tries++) {

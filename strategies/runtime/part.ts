@@ -1,12 +1,15 @@
 // The state that the layers above attach to a runtime.
 
 import type { SpaceName } from '../../resources/memory.ts';
+import type { Stack } from '../../resources/stack-table.ts';
 import type { Allocation } from '../allocator/allocation.ts';
 
 /** State that an upper layer keeps for each manager. Every hook is optional. */
 export interface Part {
   /** Fields to merge into `rm.snapshot()`. */
   snapshot?(): object;
+  /** Fields to merge into `rm.metrics()`. */
+  metrics?(): object;
   /** A section for `rm.report()`. */
   report?(): string;
   /** May return a promise, as may `dispose`. */
@@ -19,6 +22,8 @@ export interface Part {
   makeRoom?(space: SpaceName, isShort: () => boolean): void;
   /** What it holds allocations for, so that reports name the thing and not its parts. */
   holdings?(): Holding[];
+  /** Hears of a user's managed array that was garbage-collected without being freed. */
+  collected?(holding: Holding): void;
 }
 
 /** A managed array, as the owner of allocations. */
@@ -27,7 +32,7 @@ export interface Holding {
   readonly id: number;
   readonly label: string | undefined;
   readonly bytes: number;
-  readonly site: string | undefined;
+  readonly stack: Stack | undefined;
   /** False if it is memferry's own, or is only waiting for work to end before it goes. */
   readonly isUsers: boolean;
   readonly allocations: readonly Allocation[];

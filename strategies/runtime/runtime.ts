@@ -12,7 +12,7 @@ import { SharedMemorySpace } from '../../resources/shared-memory.ts';
 import type { SharedSpace } from '../../resources/shared-space.ts';
 import type { Transfers } from '../../resources/transfers.ts';
 import type { WasmMemory } from '../../resources/wasm-space.ts';
-import type { Allocation } from '../allocator/allocation.ts';
+import type { AllocateOptions, Allocation } from '../allocator/allocation.ts';
 import { Allocator } from '../allocator/allocator.ts';
 import type {
   AllocatorCall,
@@ -30,6 +30,7 @@ import { passThrough } from '../heaps/pass-through.ts';
 import type { Strategy } from '../heaps/strategy.ts';
 import type { Part } from './part.ts';
 import type { Registered } from './registered.ts';
+import type { Stacks } from './stacks.ts';
 
 export type { Holding, Part } from './part.ts';
 
@@ -70,19 +71,24 @@ export class Runtime implements AllocatorContext {
   readonly shared: SharedSpace;
   /** Users' own WebAssembly memories that have been added as resources, by origin. */
   readonly memories = new Map<object, WasmMemory>();
-  // `createRuntime` sets these five. An `AllocatorManager` has none of them, so that a bundler can drop their code.
-  gpu!: GpuContext;
-  transfers!: Transfers;
+  // `createRuntime` sets these. An `AllocatorManager` has none of them, so that a bundler can drop their code.
+  declare gpu: GpuContext;
+  declare transfers: Transfers;
   /** Users' own buffers. */
-  registered!: Registered;
+  declare registered: Registered;
   /** Waits for all work called so far, and then rejects with the first error that it met. */
-  synchronize!: () => Promise<void>;
+  declare synchronize: () => Promise<void>;
   /** Waits for that work and disposes of the parts. It resolves to what they threw. */
-  finish: (() => Promise<unknown[]>) | undefined;
+  declare finish: (() => Promise<unknown[]>) | undefined;
+  /** Hears of each allocation in a space that has no views. */
+  declare nameBuffer?: (allocation: Allocation) => void;
+  declare stacks: Stacks | undefined;
+  declare debugging: Debugging | undefined;
+  /** The class of what users hold. */
+  declare readonly Allocator: typeof Allocator;
   observers: readonly AllocatorObserver[] = [];
   /** Whether anyone is told of each allocation. */
   watched = false;
-  debugging: Debugging | undefined;
   /** Why the latest request was refused. */
   refusal: Refusal | undefined;
   nextId = 1;
@@ -98,7 +104,9 @@ export class Runtime implements AllocatorContext {
     guards?: Guards,
     threads?: number,
     Shared = SharedMemorySpace as typeof SharedSpace,
+    Public = Allocator,
   ) {
+    this.Allocator = Public;
     this.options = { debug: guards !== undefined, threads };
     this.guards = guards;
     this.budgets = budgets;
@@ -185,12 +193,6 @@ export class Runtime implements AllocatorContext {
     if (name === space) for (const part of this.parts.values()) part.makeRoom?.(space, isShort);
   }
 
-  /** The bytes left under a space's budget. */
-  room(space: SpaceName): number {
-    const { budget, actualSize } = this.allocator(space);
-    return budget - actualSize;
-  }
-
   /** The one instance of a part, made on first use. */
   part<T extends object>(Class: PartClass<T>): T {
     let part = this.parts.get(Class) as T | undefined;
@@ -200,11 +202,6 @@ export class Runtime implements AllocatorContext {
       this.parts.set(Class, part);
     }
     return part;
-  }
-
-  /** A part, if it has been made. */
-  peek<T extends object>(Class: PartClass<T>): T | undefined {
-    return this.parts.get(Class) as T | undefined;
   }
 
   /** The bytes of a typed array: in `shared` if it lies in this manager's Wasm memory, and otherwise in `host`. */
@@ -276,8 +273,8 @@ export class Runtime implements AllocatorContext {
   }
 
   /** Tells observers and listeners of a new allocation. */
-  allocated(allocation: Allocation): void {
-    for (const observer of this.observers) observer.allocated?.(allocation);
+  allocated(allocation: Allocation, options?: AllocateOptions): void {
+    for (const observer of this.observers) observer.allocated?.(allocation, options);
     if (this.events.heard.allocate && !allocation.holder) this.events.emit('allocate', allocation.toJSON());
   }
 

@@ -28,9 +28,10 @@ describe('snapshot and report', () => {
     inner.allocate(70, { label: 'gone' }).free();
     const { allocations, spaces } = rm.snapshot();
     const site = expect.stringMatching(/inspection.node.test.ts:\d+:\d+$/);
+    const stack = expect.arrayContaining([expect.stringContaining('inspection.node.test.ts')]);
     expect(allocations).toEqual([
-      { label: 'cell', site, allocator: 'inner', space: 'host', count: 3, bytes: 300 },
-      { label: 'cell', site, allocator: 'inner', space: 'host', count: 1, bytes: 50 },
+      { label: 'cell', site, stack, allocator: 'inner', space: 'host', count: 3, bytes: 300 },
+      { label: 'cell', site, stack, allocator: 'inner', space: 'host', count: 1, bytes: 50 },
     ]);
     expect(spaces[0].currentSize).toBe(350);
     expect(rm.report()).toMatch(/^host .*\n {2}outer .*\n {4}inner /m);
@@ -119,7 +120,13 @@ describe('a checkpoint', () => {
       for (const array of [older, x]) await forall(backend, list([1, 5, 7]), { x: array }, increment);
     }
     expect(checkpoint.leaks()).toEqual([
-      { kind: 'array', label: 'x', bytes: 256, site: expect.stringMatching(/inspection.node.test.ts/) },
+      {
+        kind: 'array',
+        label: 'x',
+        bytes: 256,
+        site: expect.stringMatching(/inspection.node.test.ts/),
+        stack: expect.any(Array),
+      },
     ]);
     const pending = forall('gpu', 64, { x }, increment);
     x.free();
