@@ -8,6 +8,7 @@ import { andThen, isArrayBuffer } from '../../resources/realm.ts';
 import { Allocation, type Ending } from '../../strategies/allocator/allocation.ts';
 import type { AllocatorCore } from '../../strategies/allocator/core.ts';
 import { allocationOf, inNoAllocation } from '../../strategies/allocator/owners.ts';
+import { resizeInPlace } from '../../strategies/allocator/resize.ts';
 import { type Sample, withSample } from '../../strategies/allocator/sample.ts';
 import { unwrap } from '../../strategies/runtime/handle.ts';
 import { isGpuBuffer } from '../../strategies/runtime/registered.ts';
@@ -83,7 +84,7 @@ export class Operations implements Part {
     const size = checkCount(bytes, 'bytes');
     const sample = this.#runtime.stacks?.sample(size);
     // Shrinking frees bytes that a launch may still be using.
-    const resized = this.#order.isSpanClear(old, true) && old.core.resizeInPlace(old, size);
+    const resized = this.#order.isSpanClear(old, true) && resizeInPlace(old, size);
     return resized
       ? this.#handOut(resized, sample)
       : this.#replace(old, old.core, size, 'was replaced by reallocate()', sample);

@@ -5,6 +5,7 @@ import { DeviceLostError } from '../../resources/errors.ts';
 import { ignore } from '../../resources/gpu/stream.ts';
 import { roundUp, type SpaceName } from '../../resources/memory.ts';
 import type { AllocatorCore } from '../../strategies/allocator/core.ts';
+import { resizeInPlace } from '../../strategies/allocator/resize.ts';
 import { withSample } from '../../strategies/allocator/sample.ts';
 import type { Runtime } from '../../strategies/runtime/runtime.ts';
 import { Copy } from '../coherence/copy.ts';
@@ -81,7 +82,7 @@ export class Evictor {
   grow(copy: Copy): void {
     const { storage, allocation } = copy;
     if (!allocation || copy.space !== 'shared' || copy.begin > 0 || copy.outgrown || copy.loan) return;
-    const grown = allocation.core.resizeInPlace(allocation, storage.bytes);
+    const grown = resizeInPlace(allocation, storage.bytes);
     if (grown === undefined) return;
     this.#runtime.stacks?.trackCopy(grown, storage.sample);
     storage.stretch(copy, grown);

@@ -3,6 +3,7 @@
 import type { Allocation } from '../../strategies/allocator/allocation.ts';
 import { AllocatorCore } from '../../strategies/allocator/core.ts';
 import { GUARDS, marginsOf } from '../../strategies/allocator/guarded.ts';
+import { resizeInPlace } from '../../strategies/allocator/resize.ts';
 import { passThrough } from '../../strategies/heaps/pass-through.ts';
 import type { AllocatorStats } from '../../strategies/heaps/statistics.ts';
 import type { Strategy } from '../../strategies/heaps/strategy.ts';
@@ -170,7 +171,7 @@ export class Rig {
         for (const buffer of record.buffers) Object.assign(this.#gpuBuffers.get(buffer) ?? {}, { failure: FAILED });
         for (const { allocator, record } of this.players.values()) {
           if (record.space !== 'gpu' || record.parent !== undefined) continue;
-          for (const member of allocator.family().reverse()) member.discardFailed();
+          for (const member of allocator.family().reverse()) member.lifetime.discardFailed();
         }
         return;
       case 'stats': {
@@ -208,7 +209,7 @@ export class Rig {
     if (!old?.live) return;
     const { core: allocator, alignment } = old;
     const handle =
-      allocator.resizeInPlace(old, bytes) ??
+      resizeInPlace(old, bytes) ??
       (bytes <= allocator.maxBytes ? allocator.tryAllocate(bytes, { alignment }) : undefined);
     if (old.live) old.free();
     if (handle) this.#handles.set(newId, handle);

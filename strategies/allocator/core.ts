@@ -235,22 +235,11 @@ export class AllocatorCore {
   /** Resizes a stacked allocator's block where it lies. */
   resizeBlock(block: Allocation, bytes: number): boolean {
     const before = block.bytes;
-    if (!this.#resize(block, bytes)) return false;
+    if (!this.resizeRange(block, bytes)) return false;
     this.count(bytes - before, 0);
     (block as { bytes: number }).bytes = bytes;
     this.runtime.resized(block, block, before);
     return true;
-  }
-
-  /** Resizes a user's allocation where it lies, under a new handle. Undefined if it cannot. */
-  resizeInPlace(old: Allocation, bytes: number): Allocation | undefined {
-    if (old.pins > 0 || !this.#resize(old, bytes)) return undefined;
-    this.leave(old);
-    const allocation = this.enter(old.range as MemoryRange, bytes, old.alignment, old.label, undefined);
-    old.range = undefined;
-    old.ending = 'was replaced by reallocate()';
-    this.runtime.resized(old, allocation, old.bytes);
-    return allocation;
   }
 
   /** The largest single request that could ever succeed. */
@@ -286,10 +275,6 @@ export class AllocatorCore {
     return [this, ...[...this.children].flatMap((child) => child.family())];
   }
 
-  discardFailed(): void {
-    this.lifetime.discardFailed();
-  }
-
   /** Forgets memory that went with a device. Users' handles stay, so that they can be freed. */
   abandon(): void {
     this.#tell('deviceLost');
@@ -321,7 +306,7 @@ export class AllocatorCore {
   }
 
   /** Makes the handle to a range that the heap has handed out. */
-  protected enter(
+  enter(
     range: MemoryRange,
     bytes: number,
     alignment: number,
@@ -394,7 +379,8 @@ export class AllocatorCore {
     return allocation;
   }
 
-  #resize({ lifetime, range }: Allocation, bytes: number): boolean {
+  /** Has the heap resize an allocation's range where it lies. */
+  resizeRange({ lifetime, range }: Allocation, bytes: number): boolean {
     return lifetime === this.lifetime && Boolean(lifetime.heap.resize?.(range as MemoryRange, bytes));
   }
 

@@ -112,7 +112,7 @@ function addGpu(runtime: Runtime): void {
   runtime.gpu = new GpuContext(() => {
     const allocators = onGpu();
     if (allocators[0]) runtime.called(allocators[0], 'fail');
-    for (const allocator of allocators.reverse()) allocator.discardFailed();
+    for (const allocator of allocators.reverse()) allocator.lifetime.discardFailed();
     runtime.releasePools('gpu');
   });
   runtime.gpu.onLost((_session, event) => {

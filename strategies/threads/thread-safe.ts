@@ -250,7 +250,7 @@ export class ThreadSafeCore extends AllocatorCore implements StackBase {
     return offset >= block.offset && offset < block.offset + limit ? (offset - block.offset) / unit : undefined;
   }
 
-  protected override enter(
+  override enter(
     range: MemoryRange,
     bytes: number,
     alignment: number,
