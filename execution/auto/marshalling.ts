@@ -8,6 +8,7 @@ import { purposeOf, type Settings } from '../call/policy.ts';
 import { resolveScript } from '../compiler/frontend/resolve.ts';
 import type { Program } from '../compiler/program.ts';
 import type { Launcher } from '../launch/launcher.ts';
+import { raceIn } from '../launch/races.ts';
 import type { Choice } from './auto.ts';
 import { type Contest, Contests } from './contest.ts';
 
@@ -77,7 +78,10 @@ export class Marshalling {
     const whole = resolved.program.reach?.isPartial ? resolveScript(body, signature, args, true) : resolved;
     const reading = performance.now() - began;
     const read = asScript(loop, obstacle, whole);
-    const travels = !whole.program.reach?.isPartial && scriptObstacle(whole, signature) === undefined;
+    const travels =
+      !whole.program.reach?.isPartial &&
+      scriptObstacle(whole, signature) === undefined &&
+      (settings.independent || settings.trusted || raceIn(read) === undefined);
     if (travels) this.#sent.add(resolved.program);
     launcher.check([read]);
     const choice = launcher.prepare(launcher.backends.threads, settings, [

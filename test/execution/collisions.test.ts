@@ -1,10 +1,23 @@
 // Iterations that collide whatever the data are refused where they would run at once, and run in order elsewhere.
 
-import { atomic, explain, forall, fuse, grid, indexSet, KernelError, launch, list, range, reduce } from 'memferry';
+import {
+  atomic,
+  explain,
+  forall,
+  fuse,
+  grid,
+  indexSet,
+  KernelError,
+  launch,
+  list,
+  range,
+  reduce,
+  view,
+} from 'memferry';
 import { describe, expect, test } from 'vitest';
 import { floats, integers, rejection, useManager } from './support.ts';
 
-const { on, manager } = useManager();
+const { on, manager, wrap } = useManager();
 const CONCURRENT = ['threads', 'gpu'] as const;
 const N = 4096;
 
@@ -175,5 +188,67 @@ describe.each(CONCURRENT)('on %s', (policy) => {
     await expectLoopsAnswer(policy, 'if (x[i] > 1) m[i >> 3] |= 1;');
     manager.off('warning', listener);
     expect(codes).toEqual(['KERNEL_MAY_COLLIDE']);
+  });
+});
+
+describe('a body that runs as JavaScript on threads', () => {
+  const uncompiled = (text) => `try { ${text} } finally {}`;
+  const stays = async (text, fields = {}, args = data(), over = N, indices = 'i') =>
+    /stays on the calling thread/.test(
+      (await explain(on('threads', fields), over, args, bodyOf(uncompiled(text), indices))).reason,
+    );
+
+  test.each([
+    'y[i % 4] += 1;',
+    'm[i >> 3] |= 1 << (i & 7);',
+    's[0] = x[i]; y[i] = s[0];',
+    'if (i > 0) y[i] = y[i - 1] + 1;',
+    'const bump = (a, at) => { a[at]++; }; bump(y, i); bump(y, 0);',
+    'const up = (at) => { y[at]++; if (at % 8) up(at - 1); }; up(i);',
+    '[0, 1].forEach((d) => { s[d] += i; });',
+    'for (let d = 0; d <= 2; d++) if (i < n - 1) t[2 * i + d] += 1;',
+    'let at = i; at >>= 1; y[at] += 1;',
+    'y[k[i >> 1]] += 1;',
+    'y[k[i] % 4] += 1;',
+    'y[((i / w) | 0) + (i % w)] += 1;',
+    's.fill(i); y[i] = s[3];',
+    'const [first] = y; y[i] = first + 1;',
+    'for (const a of [y, z]) a[0] += 1;',
+    'bytes[i] = i; y[i] = wide[i >> 2] & 0xffff;',
+    'atomic.add(wide, 0, 1); y[i] = wide[0];',
+  ])('%s runs in order, unless it is declared independent', async (text) => {
+    expect([await stays(text), await stays(text, { independent: true })]).toEqual([true, false]);
+    await expectLoopsAnswer('threads', uncompiled(text));
+  });
+
+  test.each([
+    'y[i] += x[(i + 1) % n];',
+    'y[n - 1 - i] = i; z[z.length - 1 - i] = i;',
+    't[2 * i] = 1; t[2 * i + 1] = t[2 * i];',
+    'for (let d = 0; d < 2; d++) t[2 * i + d] += d;',
+    'for (let d = 0; d < 2; d++) t[d * n + i] += d;',
+    'const row = Math.floor(i / w), col = i % w; y[row * w + col] = i; z[col * w + row] = i;',
+    'const row = (i / w) | 0, col = i - row * w; y[row * w + col] = i;',
+    'const put = (a, at, v) => { a[at] = v; }; put(y, i, 1); put(z, i, 2);',
+    'y[k[i]] += x[i];',
+    'for (let d = k[i]; d < k[i + 1]; d++) y[d] = i;',
+    'atomic.add(wide, i % 4, 1); y[i] = 1;',
+    'Atomics.add(wide, 0, 1);',
+  ])('%s goes to the workers', async (text) => {
+    expect(await stays(text)).toBe(false);
+    await expectLoopsAnswer('threads', uncompiled(text));
+  });
+
+  test('the answer follows the scalars, the range, views and aliases', async () => {
+    const onGrid = (text, more) => stays(text, {}, { ...data(), ...more }, grid([64, 64]), 'i, j');
+    expect([await onGrid('y[i * w + j]++', { w: 64 }), await onGrid('y[i * w + j]++', { w: 63 })]).toEqual([
+      false,
+      true,
+    ]);
+    const y = view(wrap(floats(N)), [64, 64]);
+    expect([await onGrid('y.set(j, i, 1)', { y }), await onGrid('y.set(i, 0, j)', { y })]).toEqual([false, true]);
+    const x = floats(N + 1);
+    const copies = (y) => stays('y[i] = x[i]', {}, { ...data(), x, y });
+    expect([await copies(x), await copies(x.subarray(1))]).toEqual([false, true]);
   });
 });

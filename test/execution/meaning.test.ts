@@ -137,6 +137,28 @@ const PROGRAMS = {
     ],
     ['return { o: { [Symbol.toPrimitive]: () => 4 } }', 'y[i] = o * i'],
   ],
+  // Only Node can tell one.
+  proxies: hasBuffer
+    ? [
+        [
+          'let n = 0; return { f: () => 0, o: { p: Object.defineProperty({}, "p", { value: new Proxy({}, { get: (_, k) => (k === "v" ? n++ : undefined) }) }) } }',
+          'y[i] = o.p.p.v',
+        ],
+        [
+          'return { o: new Proxy({ v: 2 }, { get: (t, k) => (k === "triple" ? 3 * t.v : t[k]) }) }',
+          'for (const it of [o, o]) y[i] += it.triple + String(i).length',
+        ],
+        [
+          'return { ring: new Proxy([1, 2, 3], { get: (t, k) => (/^\\d/.test(String(k)) ? t[k % 3] : t[k]) }) }',
+          'y[i] = ring[i]',
+        ],
+        [
+          'let n = 0; return { os: list((v) => (v === 9 ? new Proxy({ v }, { get: (t, k) => (k === "w" ? ++n : t[k]) }) : { v, w: 1 })) }',
+          'y[i] = os[i].w + os[i].w',
+        ],
+        ['return { o: new Proxy({ x, gain: 2 }, {}) }', 'y[i] = o.x[i] * o.gain'],
+      ]
+    : [['return { o: new Proxy({ x, gain: 2 }, {}) }', 'y[i] = o.x[i] * o.gain']],
   'beyond the compiler': [
     ['let calls = 0; return { next: (v) => v + calls++ }', 'y[i] = next(10)'],
     ['return { f: ((a, v) => a + v).bind(null, 2), parse: parseFloat }', 'y[i] = f(parse("1.5"))'],
@@ -456,3 +478,19 @@ test('auto stops packing a table that the body hardly reads', async () => {
     reason: expect.stringMatching(/packing/),
   });
 });
+
+test.each([...CPU_POLICIES, 'gpu'] as const)(
+  'reactive state may hold managed arrays and lists on %s',
+  async (backend) => {
+    const y = wrap(floats(N));
+    const body = (i, { state }) => {
+      state.y[i] = state.gain * state.items[i].v;
+    };
+    for (const [gain, react] of [(o) => o, (o) => new Proxy(o, {}), (o) => o].entries()) {
+      const state = react({ y, gain, items: react(Array.from({ length: N }, (_, v) => react({ v }))) });
+      await forall(on(backend), N, react({ state }), body);
+      expect(await y.read()).toEqual(floats(N, (i) => gain * i));
+      expect(state.y).toBe(y);
+    }
+  },
+);

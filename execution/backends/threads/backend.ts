@@ -3,6 +3,7 @@
 import type { Hold } from '../../../managed/residency/hold.ts';
 import type { Loop } from '../../call/loop.ts';
 import type { Variant } from '../../compiler/plan.ts';
+import { raceIn } from '../../launch/races.ts';
 import type { Description, Executable, Launch, Step, Work } from '../backend.ts';
 import { CpuBackend } from '../cpu/backend.ts';
 import type { StepTask } from '../cpu/parameters.ts';
@@ -51,7 +52,7 @@ export class ThreadsBackend extends CpuBackend {
 
   override async describe(variants: readonly Variant[], loop: Loop): Promise<Description> {
     if (variants.length > 0 || loop.place === 'workers') return super.describe(variants, loop);
-    const stays = scriptObstacle(loop.resolved, loop.signature) ?? loop.resolved.program.reach?.unknown;
+    const stays = scriptObstacle(loop.resolved, loop.signature) ?? loop.resolved.program.reach?.unknown ?? raceIn(loop);
     return { reason: `It stays on the calling thread, because ${stays}.` };
   }
 

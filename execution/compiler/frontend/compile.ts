@@ -90,7 +90,7 @@ function begin(body: AnyFunction, signature: Signature, args: unknown, use: Shap
 /** Marks what a brief match passes over: the values in tables, and most of a large shape that did not compile. */
 function markCostly(shape: Shape, isCompiled: boolean): void {
   // A list of another kind may well compile.
-  if (!isCompiled) for (const list of shape.all.filter(({ guard }) => guard.table)) list.child('0');
+  if (!isCompiled) for (const list of shape.all.filter(({ guard }) => guard.table && !guard.isProxy)) list.child('0');
   for (const { guard, parent } of shape.all) {
     const isLarge =
       (shape.all.length > MAX_BRIEF_GUARDS && guard.parent > 0) || (guard.keys?.length ?? 0) > MAX_BRIEF_GUARDS;

@@ -109,6 +109,8 @@ export class Guard {
   lies = false;
   /** For an object or a list: the body reaches values in it that have no guards. */
   unread = false;
+  /** For an object or a list: it is a `Proxy`. */
+  isProxy = false;
   /** The body changes it. */
   changed = false;
   /** Checking it takes a time that grows with the data, so a brief match passes it over. */

@@ -1,5 +1,6 @@
 // The warm path: one pass that checks a launch's arguments against a program and takes what it needs from them.
 
+import { isProxy } from '#platform/execution/compiler/frontend/arguments/proxies';
 import { ManagedArray } from '../../../../managed/arrays/managed-array.ts';
 import { type Operand, operandOf } from '../../../../managed/arrays/operand.ts';
 import { addressingOf, View } from '../../../../managed/arrays/view.ts';
@@ -93,7 +94,7 @@ function takeList(guard: Guard, list: readonly unknown[], at: number, into: Snap
     return copy.every(isPrimitive);
   }
   if (guard.table === undefined || isBrief) return true;
-  const data: TableData = { numbers: [], samples: [] };
+  const data: TableData = { numbers: [], samples: [], takesProxies: guard.table.hasProxies };
   if (!gather(guard.table.root, elementsOf(list), data)) return false;
   note(into, at, data);
   for (const store of guard.table.stores) {
@@ -200,7 +201,8 @@ export function matchGuards(
         } else if (!takeManagedArray(guard, value, into)) return false;
         break;
       case 'list':
-        if (!Array.isArray(value) || !takeList(guard, value, at, into, isBrief)) return false;
+        if (!Array.isArray(value) || isProxy(value) !== guard.isProxy || !takeList(guard, value, at, into, isBrief))
+          return false;
         break;
       case 'number':
         if (typeof value !== 'number' || (guard.pinned && !Object.is(value, guard.expected))) return false;
@@ -209,6 +211,7 @@ export function matchGuards(
         break;
       case 'object':
         if (typeof value !== 'object' || value === null || prototypeId(value) !== guard.expected) return false;
+        if (isProxy(value) !== guard.isProxy) return false;
         if (guard.keys !== undefined && !hasKeys(value, guard.keys)) return false;
         if (guard.unread && seemsToLeadToManaged(value)) return false;
         break;

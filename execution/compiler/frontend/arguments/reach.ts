@@ -10,6 +10,22 @@ export interface Copyable {
   readonly source: Source;
 }
 
+/** An index. A `ticket` is the old value from an atomic update, and a `counter` runs from `a` to `b`, both included. */
+export type Term =
+  | { readonly kind: 'any' | 'ticket' }
+  | { readonly kind: 'number'; readonly value: number }
+  | { readonly kind: 'index'; readonly axis: number }
+  | { readonly kind: 'argument'; readonly position: number }
+  | { readonly kind: 'element'; readonly at: Term }
+  | { readonly kind: 'either' | 'counter'; readonly a: Term; readonly b: Term }
+  | { readonly kind: 'operator'; readonly operator: string; readonly a: Term; readonly b: Term };
+
+/** One place where an element is read or stored. */
+export interface Access {
+  readonly indices: readonly Term[];
+  readonly isAtomic: boolean;
+}
+
 /** The conclusions of `effects/` about one body and one shape of arguments. */
 export interface Reach {
   /** Why the body may touch more than its arrays: it changes an object, or part of what it reaches was not looked at. */
@@ -33,6 +49,8 @@ export interface Reach {
   readonly plain: ReadonlySet<AnyNode>;
   /** Those whose key is one of the loop's own indices, with the arrays that they may be of. */
   readonly byIndex: ReadonlyMap<AnyNode, { readonly axis: number; readonly slots: readonly number[] }>;
+  /** By slot: every access to the array's elements, or undefined if some cannot be seen. */
+  readonly accesses: readonly (readonly Access[] | undefined)[];
   /** Copies of the body and of `helpers` stand for every function that runs. */
   readonly copiesAll: boolean;
   /** They stand for every function that indexes anything. */

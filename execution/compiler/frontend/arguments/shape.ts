@@ -1,6 +1,7 @@
 // The arguments as the compiler explores them. Every value that it looks at leaves a guard.
 
 import type { AnyNode } from 'acorn';
+import { isProxy } from '#platform/execution/compiler/frontend/arguments/proxies';
 import { ManagedArray } from '../../../../managed/arrays/managed-array.ts';
 import { addressingOf, View } from '../../../../managed/arrays/view.ts';
 import {
@@ -246,6 +247,7 @@ export class Argument {
   child(key: string): Argument {
     let child = this.children.get(key);
     if (child) return child;
+    if (this.guard.isProxy) this.shape.meetProxy(this.name);
     const text = String(key);
     const plain = /^[A-Za-z_$][\w$]*$/.test(text);
     let name = `${this.name}${plain ? `.${text}` : `[${/^\d+$/.test(text) ? text : JSON.stringify(text)}]`}`;
@@ -355,6 +357,7 @@ export class Shape {
     const value = sample ?? (parent ? follow(guard, parent.value) : partOfCall(guard, ...this.#call));
     const argument = new Argument(this, parent, guard, this.all.length, value);
     guard.kind = step === 'prototype' && typeof value === 'object' && value !== null ? 'object' : kindOf(value);
+    guard.isProxy = typeof value === 'object' && isProxy(value);
     guard.captured = parent?.isScope === true;
     argument.addressing = value instanceof View ? addressingOf(value) : undefined;
     guard.view = argument.addressing && viewGuard(argument.addressing);
@@ -381,6 +384,17 @@ export class Shape {
     const earlier = this.#seen.get(value);
     if (!earlier) this.#seen.set(value, argument);
     return earlier;
+  }
+
+  /** A kernel would lose a proxy's traps. The GPU, which could not run them at all, reads it at the call. */
+  meetProxy(name: string): void {
+    this.dependsOnUse = true;
+    if (this.use !== 'cpu') return;
+    throw new Opaque(
+      new KernelError(
+        `The body reads a Proxy, \`${name}\`, whose traps only JavaScript runs. Pass its target, or a copy.`,
+      ),
+    );
   }
 
   /** Takes back every slot, before the body is gone through again. */

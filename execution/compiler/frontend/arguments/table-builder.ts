@@ -1,5 +1,6 @@
 // Adds to a list's table the columns that a body turns out to read.
 
+import { isProxy } from '#platform/execution/compiler/frontend/arguments/proxies';
 import { elementsOf, findProperty, prototypeId } from './classify.ts';
 import { purityOf } from './getters.ts';
 import type { Argument } from './shape.ts';
@@ -31,6 +32,7 @@ export class TableBuilder {
   readonly #rows = new Map<Variant, readonly unknown[]>();
   readonly #samples: unknown[] = [];
   #ids = 0;
+  #hasProxies = false;
 
   /** The builder for a list, which is the same in every attempt. */
   static of(list: Argument): TableBuilder {
@@ -41,7 +43,7 @@ export class TableBuilder {
   private constructor(list: Argument) {
     this.list = list;
     const root = this.#column(elementsOf(list.value as unknown[]));
-    this.table = root && { root, stores: [] };
+    this.table = root && { root, stores: [], hasProxies: this.#hasProxies };
   }
 
   #field(type: FieldType): Field {
@@ -49,6 +51,11 @@ export class TableBuilder {
   }
 
   #column(rows: readonly unknown[]): Column | undefined {
+    if (rows.some(isProxy)) {
+      this.list.shape.meetProxy(`${this.list.name}[…]`);
+      this.#hasProxies = true;
+      if (this.table) this.table.hasProxies = true;
+    }
     const column: Column = { id: this.#ids++, variants: [] };
     const { variants } = column;
     const tags: number[] = [];

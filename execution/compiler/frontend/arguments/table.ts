@@ -4,6 +4,7 @@
 // lists in a column, end to end. Its values fall into variants, such as numbers, `null`, one string, or objects of
 // one class. Only the columns that a body reads are packed.
 
+import { isProxy } from '#platform/execution/compiler/frontend/arguments/proxies';
 import type { TypedArray } from '../../../../managed/elements/element-types.ts';
 import { addressFor } from './addresses.ts';
 import { elementsOf, getterOf, hasKeys, isPrimitive, kindOf, prototypeId } from './classify.ts';
@@ -62,12 +63,15 @@ export interface Column {
 export interface Table {
   readonly root: Column;
   stores: Store[];
+  /** Some row is a `Proxy`, which only the GPU reads as data. */
+  hasProxies: boolean;
 }
 
 /** What one call's list held, by the id of each column, variant and field. */
 export interface TableData {
   readonly numbers: (readonly unknown[])[];
   readonly samples: unknown[];
+  readonly takesProxies: boolean;
 }
 
 /** Stands in a column for a row that belongs to another variant of its parent. */
@@ -177,6 +181,7 @@ export function gather(column: Column, rows: readonly unknown[], data: TableData
     const row = rows[at];
     if (typeof row === 'number' && ofNumbers >= 0) tags[at] = ofNumbers;
     else {
+      if (!data.takesProxies && isProxy(row)) return false;
       tags[at] = row === ABSENT ? -1 : variantOf(column, row, data.samples);
       if (tags[at] < 0 && row !== ABSENT) return false;
       if (typeof row === 'number') ofNumbers = tags[at];

@@ -17,6 +17,8 @@ const READING_METHODS =
 /** Built-ins whose result is new. */
 const MAKES_ARRAY = /^(\w*Array(\.(from|of))?)$/;
 
+const isOfKind = (ref: Ref, kind: Argument['kind']): boolean => ref instanceof Argument && ref.kind === kind;
+
 /** One pass over the code of one function. */
 export class Pass {
   readonly #pointsTo: PointsTo;
@@ -61,16 +63,16 @@ export class Pass {
     if (node.computed) this.#escape(node.property);
     if (node.object.type === 'Super') return [...this.#fn.self.methods].flatMap((method) => method.superclass() ?? []);
     const objects = this.#note(this.#visit(node.object), node.optional ? 'test' : 'need');
-    if (node.computed) {
-      const known = this.#pointsTo.indexed.get(node) ?? new Set();
-      for (const object of objects) known.add(object);
-      this.#pointsTo.indexed.set(node, known);
-    }
+    if (node.computed) this.#site(node, node.object, [node.property]);
     if (node.property.type !== 'PrivateIdentifier') return objects;
     for (const object of objects) {
       if (object instanceof Argument) this.#pointsTo.usage.giveUp(object, 'has private fields');
     }
     return ANYTHING;
+  }
+
+  #site(node: AnyNode, object: AnyNode, indices: readonly AnyNode[]): void {
+    this.#pointsTo.sites.set(node, { object, indices, source: this.#fn.source });
   }
 
   #receivers(node: MemberExpression, objects: readonly Ref[]): readonly Ref[] {
@@ -87,6 +89,8 @@ export class Pass {
         this.#assign(target.left, [...this.#note(refs, 'test'), ...this.#visit(target.right)]);
         break;
       case 'ObjectPattern':
+        if (target.properties.some((one) => one.type === 'Property' && (one.computed || one.key.type === 'Literal')))
+          pointsTo.useWhole(refs);
         for (const property of target.properties) {
           if (property.type === 'RestElement') this.#assign(property, refs);
           else {
@@ -131,7 +135,21 @@ export class Pass {
     const path = pathOf(callee)?.join('.') ?? '';
     const isGlobal =
       source.scopes.free.some((use) => use.node.start === callee.start) && !this.#captures(path.split('.')[0]);
+    const objects = callee.type === 'MemberExpression' ? this.#object(callee) : NOTHING;
+    const isAtomic =
+      args.length > 1 &&
+      (isGlobal ? path.startsWith('Atomics.') : objects.length > 0 && objects.every((ref) => isOfKind(ref, 'atomic')));
+    if (isAtomic) {
+      pointsTo.atomics.add(node);
+      this.#site(node, node.arguments[0], [node.arguments[1]]);
+      for (const ref of args[0]) if (isOfKind(ref, 'array')) pointsTo.usage.access(ref as Argument, true, true);
+      args[0] = args[0].filter((ref) => !isOfKind(ref, 'array'));
+    } else pointsTo.atomics.delete(node);
+    if (!isAtomic && callee.type === 'MemberExpression' && /^[gs]et$/.test(memberKey(callee) ?? '')) {
+      this.#site(node, callee.object, node.arguments.slice(0, memberKey(callee) === 'set' ? -1 : undefined));
+    }
     const storesNothing =
+      (isAtomic && args[0].length === 0) ||
       (isGlobal && READING_GLOBALS.test(path)) ||
       (callee.type === 'MemberExpression' && READING_METHODS.test(memberKey(callee) ?? ''));
     const place = { text: source.text, node };
@@ -141,7 +159,7 @@ export class Pass {
       return FRESH;
     }
     if (callee.type !== 'MemberExpression') return pointsTo.call(this.#note(this.#visit(callee), use), NOTHING, site);
-    return this.#object(callee).flatMap((object) => {
+    return objects.flatMap((object) => {
       const receivers = this.#receivers(callee, [object]);
       const key = memberKey(callee);
       if (object === UNKNOWN && (key === undefined || CHANGES_LIST.test(key) || /^(call|apply|bind)$/.test(key)))
@@ -163,6 +181,15 @@ export class Pass {
 
   /** What an expression may be. */
   #visit(node: AnyNode): readonly Ref[] {
+    const refs = this.#evaluate(node);
+    const { values } = this.#pointsTo;
+    const known = values.get(node) ?? new Set();
+    for (const ref of refs) known.add(ref);
+    if (refs.length > 0) values.set(node, known);
+    return refs;
+  }
+
+  #evaluate(node: AnyNode): readonly Ref[] {
     const pointsTo = this.#pointsTo;
     const fn = this.#fn;
     switch (node.type) {

@@ -1,6 +1,6 @@
 // What reading, writing, calling or losing sight of a value means for the arguments that it may be.
 
-import type { AnyNode, ClassExpression, MemberExpression } from 'acorn';
+import type { AnyNode, ClassExpression } from 'acorn';
 import { KernelError } from '../../../../resources/errors.ts';
 import { findProperty, hasOnlyOrdinaryKeys, isFromObjectPrototype, isPrimitive } from '../arguments/classify.ts';
 import { OUTER_VARIABLE_IN_TEAM_LOOP, SYNC_IN_TEAM_LOOP } from '../arguments/messages.ts';
@@ -38,6 +38,8 @@ export class Callable {
   readonly results = new Set<Ref>();
   /** The arguments that it is the source of. */
   readonly methods = new Set<Argument>();
+  /** Its calls, each with the source that it is in if it is a plain call. */
+  readonly callers = new Map<AnyNode | undefined, Source | undefined>();
 
   constructor(node: AnyNode, source: Source, outer: Callable | undefined) {
     this.node = node;
@@ -97,8 +99,13 @@ export class PointsTo {
   readonly indirect = new Set<Argument>();
   /** The calls of functions whose source is known, each with the source that it is in. */
   readonly userCalls = new Map<AnyNode, Source>();
-  /** What the object of each computed member may be. */
-  readonly indexed = new Map<MemberExpression, Set<Ref>>();
+  /** What each expression may be. */
+  readonly values = new Map<AnyNode, Set<Ref>>();
+  /** The computed members and the calls that may access one element. */
+  readonly sites = new Map<AnyNode, { object: AnyNode; indices: readonly AnyNode[]; source: Source }>();
+  readonly atomics = new Set<AnyNode>();
+  /** The values whose elements may also be used elsewhere than at those. */
+  readonly usedWhole = new Set<Argument>();
   readonly #variables = new Map<Binding | undefined, Set<Ref>>();
   readonly #callables = new Map<AnyNode, Callable>();
   readonly #teamCalls = new Map<object, [string, Place]>();
@@ -134,6 +141,7 @@ export class PointsTo {
     for (const ref of all) {
       if (typeof ref === 'string') continue;
       if (ref instanceof Argument && !ref.isPrototype) this.usage.lose(ref);
+      this.useWhole([ref]);
       if (ref instanceof Callable || ref.kind === 'function') follow(this.#enter(ref, [UNKNOWN], UNSEEN));
       else if (ref.kind === 'array' || ref.kind === 'view') this.usage.access(ref, true, false);
       else if (ref.kind === 'opaque') this.usage.giveUp(ref, 'has state that cannot be copied');
@@ -157,6 +165,11 @@ export class PointsTo {
     }
   }
 
+  /** Any of their elements may be used. */
+  useWhole(refs: readonly Ref[]): void {
+    for (const ref of refs) if (ref instanceof Argument) this.usedWhole.add(ref);
+  }
+
   /** The function uses `arguments`. */
   exposeArguments(fn: Callable): void {
     for (const refs of [...fn.parameters, fn.surplus]) this.escape(refs);
@@ -164,6 +177,7 @@ export class PointsTo {
 
   /** The items of each value. With `all` false, the caller reads those that it wants by index. */
   iterate(refs: readonly Ref[], all: boolean): readonly Ref[] {
+    this.useWhole(refs);
     return refs.flatMap((ref) => {
       if (ref instanceof Argument && (ref.kind === 'array' || ref.kind === 'list') && ref.hasBuiltIn(Symbol.iterator))
         return all ? this.read([ref], undefined) : [];
@@ -190,6 +204,7 @@ export class PointsTo {
       const unseen = !measures && !reads && !writes;
       usage.access(owner, reads || unseen, writes);
       if (unseen) usage.lose(owner);
+      if (unseen || (owner.kind === 'array' && !isElement && !measures)) this.useWhole([owner]);
       return [unseen ? UNKNOWN : HARMLESS];
     }
     if (owner.kind === 'list' && !isElement && key !== 'length') {
@@ -289,6 +304,7 @@ export class PointsTo {
       if (!fn.methods.has(callee)) this.#meet(callee, fn);
     }
     if (site.within && site.place) this.userCalls.set(site.place.node as AnyNode, site.within);
+    fn.callers.set(site.place?.node as AnyNode | undefined, site.within);
     this.add(this.reached, [fn]);
     this.add(fn.receivers, receivers);
     const hasRest = isFunction(fn.node) && fn.node.params.at(-1)?.type === 'RestElement';

@@ -12,6 +12,7 @@ import type { FreeUse } from '../syntax/scope.ts';
 import type { Source } from '../syntax/source.ts';
 import { isTested } from '../syntax/value-flow.ts';
 import { Pass } from './flow.ts';
+import { accessesOf } from './indices.ts';
 import { type Callable, PointsTo, type Ref, TEAM } from './points-to.ts';
 import type { Depth } from './usage.ts';
 
@@ -65,10 +66,12 @@ const indexes = ({ source }: Callable): boolean =>
   someNode(source.node, (node) => node.type === 'MemberExpression' && node.computed);
 
 /** The indexing that needs no check, or none where the launch's range lies inside the array. */
-function needlessChecks({ indexed }: PointsTo, { node, scopes }: Source, { rank, team }: Signature) {
+function needlessChecks({ sites, values }: PointsTo, { node, scopes }: Source, { rank, team }: Signature) {
   const parameters = isFunction(node) && !team ? node.params.slice(0, rank).map((one) => scopes.bindings.get(one)) : [];
   const [plain, byIndex] = [new Set<AnyNode>(), new Map<AnyNode, { axis: number; slots: number[] }>()];
-  for (const [member, refs] of indexed) {
+  for (const member of sites.keys()) {
+    if (member.type !== 'MemberExpression') continue;
+    const refs = values.get(member.object) ?? new Set();
     const objects = [...refs].filter((ref) => ref instanceof Argument);
     if (objects.length === 0 || objects.length < refs.size) continue;
     const slots = objects.filter(({ kind }) => kind === 'array').map(({ guard }) => guard.slot);
@@ -135,6 +138,7 @@ export function reachOf(
     body: hasBody ? { position: shape.body?.position ?? -1, source } : undefined,
     helpers: copyable.filter((fn) => fn !== body).flatMap(copies),
     calls,
+    accesses: accessesOf(pointsTo, body, signature.rank),
     ...needlessChecks(pointsTo, source, signature),
     copiesAll: uncopied.length === 0,
     checksAll: hasBody && (uncopied.length === 0 || !functions.some((fn) => fn !== body && indexes(fn))),

@@ -131,14 +131,14 @@ export class Usage {
     let links = 0;
     for (let at: Argument | undefined = owner; at; at = at.parent) if (at.guard.key === key) links++;
     const isFar = links >= this.#depth.links || (links > 0 && this.#shape.all.length > this.#depth.values);
-    return isFar && this.#leaveUnread(owner) ? undefined : owner.child(key);
+    return (isFar || owner.guard.isProxy) && this.#leaveUnread(owner) ? undefined : owner.child(key);
   }
 
   /** The members of an object or a list, but for a list of primitives. Of an unread list, the first stands for the rest. */
   members(argument: Argument): Argument[] {
     const { kind, value, guard } = argument;
     const depth = this.#depth;
-    if (guard.primitives) return [];
+    if (guard.primitives || (guard.isProxy && this.#leaveUnread(argument))) return [];
     const list = kind === 'list' ? (value as unknown[]) : undefined;
     if (!guard.unread && !argument.hasFixedKeys) {
       const size = (list ?? Object.keys(value as object)).length;
@@ -186,6 +186,7 @@ export class Usage {
   /** Checks what has been found, and gives the arrays by slot. */
   finish(): ArrayUse[] {
     const { all, root } = this.#shape;
+    for (const argument of all) if (argument.guard.isProxy) this.giveUp(argument, 'is a Proxy');
     for (const argument of this.#lost) this.#checkLost(argument);
     if (this.#changesUnknown || this.#storesUnknown || this.unknown || this.unread) {
       for (const lost of this.#lost) if (lost.kind === 'array' || lost.kind === 'view') this.access(lost, true, true);

@@ -75,6 +75,7 @@ function attempt(c: Context): Kernel | undefined {
     for (const [at, reduction] of signature.reductions.entries()) contribute(c, result, reduction, values[at]);
   });
   const combiners = signature.reductions.map((reduction, at) => combinerOf(c, reduction, at));
+  for (const { guard, name } of slots.shape.all) if (guard.isProxy) slots.shape.meetProxy(name);
   if (c.isOutdated) return undefined;
   const reductions = combiners.map(
     (combiner, at): KernelReduction => ({ combiner: combiner(finish.bind(undefined, c)), values: values[at] }),
