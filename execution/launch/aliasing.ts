@@ -2,8 +2,26 @@
 
 import type { Operand } from '../../managed/arrays/operand.ts';
 import { aliasesOf } from '../../managed/coherence/aliases.ts';
+import { isRegion } from '../../managed/coherence/region.ts';
+import { arrayAt } from '../../managed/elements/element-types.ts';
+import { originOfBuffer } from '../../resources/origins.ts';
 import type { Loop } from '../call/loop.ts';
 import type { Alias } from '../compiler/plan.ts';
+
+/**
+ * For JavaScript on the calling thread, whose stores may only be suspected: a managed array that wraps memory that is also
+ * passed plain becomes that memory, so that each name sees what is stored through the other.
+ */
+export function unwrapShared(operands: readonly Operand[]): readonly Operand[] {
+  if (!operands.some(isRegion) || operands.every(isRegion)) return operands;
+  const plain = new Set(operands.map((operand) => !isRegion(operand) && originOfBuffer(operand.buffer)));
+  return operands.map((operand) => {
+    if (!isRegion(operand)) return operand;
+    const { wrapped, home } = operand.storage;
+    if (!wrapped || !home || home.outgrown || !plain.has(originOfBuffer(wrapped.buffer))) return operand;
+    return arrayAt(operand.type, wrapped.buffer, wrapped.byteOffset + operand.begin, operand.length);
+  });
+}
 
 /** A pattern, and no more: it refers to no array, so that it keeps none alive and other arrays can fit it. */
 export class Aliasing {

@@ -18,6 +18,7 @@ import { outgrowthOf } from '../backends/faults.ts';
 import { CallValues, notingChanges } from '../call/call-values.ts';
 import { type Loop, loopOf } from '../call/loop.ts';
 import { purposeOf, type Settings } from '../call/policy.ts';
+import { unwrapShared } from './aliasing.ts';
 import { INDICES } from './claims.ts';
 import type { Launcher } from './launcher.ts';
 import { isRepeatable } from './phases.ts';
@@ -120,10 +121,14 @@ export class Run implements Launch {
 
   #operands(): readonly Operand[] {
     const { loops, prepared } = this;
-    if (prepared.holdsArguments) return loops[0].operands;
-    return prepared.sources.map(({ loop, slot }) =>
-      slot === INDICES ? this.#launcher.indicesOf(loops[loop].schedule) : loops[loop].operands[slot],
-    );
+    const operands = prepared.holdsArguments
+      ? loops[0].operands
+      : prepared.sources.map(({ loop, slot }) =>
+          slot === INDICES ? this.#launcher.indicesOf(loops[loop].schedule) : loops[loop].operands[slot],
+        );
+    const runsHere =
+      prepared.usesObjects && loops.some(({ resolved, place }) => resolved.program.reach && place !== 'workers');
+    return runsHere ? unwrapShared(operands) : operands;
   }
 
   #resume(waiting: Promise<unknown>): Promise<void> {

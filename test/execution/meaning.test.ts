@@ -174,7 +174,16 @@ const PROGRAMS = {
     ['return { s: { round: true, r: 2 } }', 'y[i] = s.round ? s.r : s.size.width'],
     ['return { name: "7", digits: list(String) }', 'y[i] = +(name + i) + digits[i] * 2'],
   ],
+  'outside strict mode': [
+    ['return {}', '{ function h() { y[i] = 2 } } h()'],
+    ['return {}', 'eval("y[i] = x[i] + 1")'],
+    ['return { o: Object.freeze({ k: 1 }) }', 'o.k = 5; y[i] = o.k'],
+    ['return { o: { get v() { return 1 } } }', 'o.v = 5; y[i] = o.v'],
+    ['return {}', 'y.length = 1; y[i] = y.length'],
+  ].map(([setup, text]) => [setup, `/* sloppy */ ${text}`]),
   indices: [
+    ['return { or: (v = -1) => v }', 'y[i] = or(x[i + 2])'],
+    ['return {}', 'const or = (d, v) => v ?? d; y[i] = or(7, x[i - 2]) + String(i).length'],
     ['return {}', 'if (x[i] !== undefined) y[i] = 1'],
     ['return {}', 'const v = x[i + 2]; y[i] = v === undefined ? -1 : v'],
     ['return { at: (a, k) => a[k] }', 'y[i] = (at(x, i + 2) ?? -1) + String(i).length'],
@@ -189,7 +198,8 @@ const PROGRAMS = {
 describe.each(CPU_POLICIES)('on %s', (backend) => {
   describe.each(Object.entries(PROGRAMS))('%s', (_, programs) => {
     test.each(programs)('%s: %s', async (setup, statements) => {
-      const body = fn(`(i, p) => { const { ${Object.keys(argumentsFrom(setup))} } = p; ${statements} }`);
+      const source = `(i, p) => { const { ${Object.keys(argumentsFrom(setup))} } = p; ${statements} }`;
+      const body = statements.includes('sloppy') ? new Function(`return ${source}`)() : fn(source);
       // Later launches may take another way, and the last waits for its turn.
       for (let round = 0; round < 4; round++) {
         const [expected, actual] = [argumentsFrom(setup), argumentsFrom(setup)];
@@ -266,6 +276,41 @@ describe.each(CPU_POLICIES)('on %s', (backend) => {
       for (const one of [data, m]) y[i] += one.at(-1) + String(i).length;
     });
     expect(y).toEqual(floats(N, (i) => i + 2 * (N - 1 + String(i).length)));
+  });
+
+  test.each(['', 'try {} finally {}'])('a view gives undefined outside it where that is tested %s', async (more) => {
+    const [A, y] = [view(wrap(floats(2 * N)), [N, 2]), floats(N)];
+    const text = 'y[i] = (A.get(i, i % 3) ?? -1) + (A.subview([null, 0]).get(i - 1) ?? 0.5)';
+    await forall(on(backend), N, { A, y }, fn(`(i, { A, y }) => { ${more} ${text} }`));
+    expect(y).toEqual(floats(N, (i) => (i % 3 === 2 ? -1 : 2 * i + (i % 3)) + (i === 0 ? 0.5 : 2 * i - 2)));
+  });
+
+  test('a view is itself when it is reached through prototypes', async () => {
+    const [A, seen] = [view(wrap(floats(N)), [N]), []];
+    const p = Object.create({ inner: Object.create({ inner: A }) });
+    await forall(on(backend), 1, { A, p, seen }, (_, { A, p, seen }) => void seen.push(p.inner.inner === A));
+    expect(seen).toEqual([true]);
+  });
+
+  test('an argument that is thrown is the rejection', async () => {
+    const stop = { why: 'enough' };
+    const running = forall(on(backend), N, { stop }, (i, { stop }) => {
+      if (i === 7) throw stop;
+    });
+    await expect(running).rejects.toBe(stop);
+  });
+
+  test('a body of unknown reach may be given memory both plain and wrapped', async () => {
+    const [data, y] = [floats(N), floats(N)];
+    const m = wrap(data);
+    await forall(on('gpu'), N, { m }, (i, { m }) => {
+      m[i] += 1;
+    });
+    await forall(on(backend), N, { data, m, y, scale: new Map([[0, 2]]) }, (i, { data, m, y, scale }) => {
+      y[i] = 0;
+      for (const one of [data, m]) y[i] += one[i] * scale.get(0);
+    });
+    expect([y, await m.read()]).toEqual([floats(N, (i) => 4 * (i + 1)), floats(N, (i) => i + 1)]);
   });
 
   test('two handles on one range stay two', async () => {

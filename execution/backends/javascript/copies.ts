@@ -28,7 +28,7 @@ const made = /* @__PURE__ */ new WeakMap<Reach, Partial<Record<Checks, Copies | 
 function generate(reach: Reach, body: Copyable, guards: readonly ValueGuard[], level: Checks): Copies | null {
   const checks = level !== 'none';
   const isSafe = (member: AnyNode) => reach.plain.has(member) || (level === 'rest' && reach.byIndex.has(member));
-  const { helpers, calls, testsResults } = reach;
+  const { helpers, calls, tests } = reach;
   const all = [body, ...helpers];
   const $ = prefixFor(all.map(({ source }) => source.text));
   const nameOf = (position: number) => (position < 0 ? '' : position);
@@ -49,7 +49,7 @@ function generate(reach: Reach, body: Copyable, guards: readonly ValueGuard[], l
           ${$}own${n} = ${captures.length === 0} || ${$}rebinds ? ${$}values[${one.position}] : ${$}miss;
           ${captures.map(([, at], k) => `${names[k]} = ${$}values[${at}];`).join('')}
         };
-        return ${instrument(one.source, { $, checks, testsResults, isSafe, calleesOf })};
+        return ${instrument(one.source, { $, checks, tests, isSafe, calleesOf })};
       })();`;
   };
   const copies = [body, ...needed];

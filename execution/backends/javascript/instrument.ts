@@ -11,7 +11,7 @@ import {
   textOf,
 } from '../../compiler/frontend/syntax/ast.ts';
 import type { Source } from '../../compiler/frontend/syntax/source.ts';
-import { isTested } from '../../compiler/frontend/syntax/value-flow.ts';
+import { mayBeTested, type Tests } from '../../compiler/frontend/syntax/value-flow.ts';
 
 /** What is written into a function. */
 export interface Instrumentation {
@@ -19,7 +19,7 @@ export interface Instrumentation {
   readonly $: string;
   readonly checks: boolean;
   /** As in `Reach`. */
-  readonly testsResults: boolean;
+  readonly tests: Tests;
   /** Whether a member is known to need no check. */
   readonly isSafe?: (member: AnyNode) => boolean;
   /** For a call: each `n` for which `${$}own${n}`, if it is the callee, gives way to `${$}copy${n}`. */
@@ -104,7 +104,7 @@ class Rewriter {
   }
 
   #isTested(node: AnyNode): boolean {
-    return isTested(this.#source, node, 'undefined', this.#options.testsResults);
+    return mayBeTested(this.#source, node, this.#options.tests);
   }
 
   #copy(node: AnyNode, use?: ReturnType<typeof useOf>, emit?: (child: AnyNode) => string | undefined): string {

@@ -105,7 +105,14 @@ export class OwnObjects {
       const array = slot < 0 ? zeros(expected as TypedArrayConstructor, 0) : (arrays[slot] as TypedArray);
       this.#replacements.set(
         value,
-        kind === 'view' ? viewFor(details?.[at] as Addressing, array, checks ? name : undefined) : array,
+        kind === 'view'
+          ? viewFor(
+              details?.[at] as Addressing,
+              array,
+              checks ? name : undefined,
+              guards.some(({ isTested }, route) => isTested && values[route] === value),
+            )
+          : array,
       );
     };
     // Of two routes to one array, that which uses its elements has them.

@@ -50,15 +50,18 @@ function remoteSignature({ rank, reductions, team }: Signature): RemoteSignature
 }
 
 function checkedSources(body: string, args: PortableArguments, job: ScriptJob): Map<string, string> {
-  const { testsResults } = job.resolved.program.reach as Reach;
+  const { tests } = job.resolved.program.reach as Reach;
   const sources = [body];
   for (const { value } of args.members) if ('source' in value && value.source.includes('[')) sources.push(value.source);
   const check = (source: string) => {
     const $ = prefixFor([source]);
-    return `${preamble($)} return ${instrument(sourceFromText(source), { $, checks: true, testsResults })}`;
+    return `${preamble($)} return ${instrument(sourceFromText(source), { $, checks: true, tests })}`;
   };
   return new Map(
-    sources.map((source) => [source, cached(instrumented, `${testsResults}${source}`, () => check(source))]),
+    sources.map((source) => [
+      source,
+      cached(instrumented, `${tests.results}${tests.arguments}${source}`, () => check(source)),
+    ]),
   );
 }
 

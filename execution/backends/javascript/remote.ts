@@ -80,7 +80,9 @@ export function revive(script: RemoteScript): { loop: BoundBody; guard: Guard } 
     const text = checked?.get(source) ?? `'use strict'; return ${source}`;
     return cached(functions, text, () => new Function(text)(...CHECKS));
   };
-  const { args, roles } = reviveArguments(script.args, arrays as never, evaluate, checked && viewFor);
+  const { args, roles } = reviveArguments(script.args, arrays as never, evaluate, (at, data, name, isTested) =>
+    viewFor(at, data, checked && name, isTested),
+  );
   const signature = withCombiners(reviveSignature(script.signature, evaluate), (key) => roles.get(key));
   const own = roles.get('') ?? evaluate(script.body);
   const add = (name: string, scratch: unknown) => define(args, name, scratch, false, true);

@@ -71,11 +71,26 @@ class Checked3 extends Checked {
   }
 }
 
+/** A view whose `get` gives `undefined` outside it. */
+class Tested extends Checked {
+  get(...indices: number[]) {
+    return indices.every((index, axis) => this.has(axis, index)) ? this.exact.get(...indices) : undefined;
+  }
+  set(...operands: unknown[]) {
+    this.exact.set(...operands);
+  }
+  override subview(selection: readonly AxisSelection[], options?: object): unknown {
+    const part = this.exact.subview(selection, options) as Access;
+    return new Tested(part, part);
+  }
+}
+
 const BY_RANK = [Checked1, Checked2, Checked3];
 
 /** A view's elements in `data`. Given a name, every index is checked and a `BoundsError` uses that name. */
-export function viewFor(addressing: Addressing, data: TypedArray, name: string | undefined): unknown {
+export function viewFor(addressing: Addressing, data: TypedArray, name: string | undefined, isTested = false): unknown {
   const view = accessView(addressing, data, name) as unknown as Access;
+  if (isTested) return new Tested(view, view);
   const Class = name === undefined ? undefined : BY_RANK[indexedAxes(addressing).length - 1];
   return Class ? new Class(accessView(addressing, data) as unknown as Access, view) : view;
 }

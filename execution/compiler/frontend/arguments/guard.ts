@@ -111,6 +111,8 @@ export class Guard {
   unread = false;
   /** For an object or a list: it is a `Proxy`. */
   isProxy = false;
+  /** For a view in JavaScript: what `get` gives is tested for `undefined`, which it gives outside the view. */
+  isTested = false;
   /** The body changes it. */
   changed = false;
   /** Checking it takes a time that grows with the data, so a brief match passes it over. */

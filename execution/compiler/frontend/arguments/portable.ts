@@ -21,6 +21,7 @@ export type PortableValue =
       readonly type: string;
       readonly addressing: Addressing;
       readonly name: string;
+      readonly isTested: boolean;
     }
   | { readonly kind: 'function'; readonly source: string }
   /**
@@ -84,6 +85,7 @@ function portableValue(guard: Guard, value: unknown, detail: unknown): PortableV
         kind: 'view',
         slot,
         name,
+        isTested: guard.isTested,
         type: (guard.expected as TypedArrayConstructor).name,
         addressing: detail as Addressing,
       };

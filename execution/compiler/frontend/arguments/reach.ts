@@ -2,6 +2,7 @@
 
 import type { AnyNode } from 'acorn';
 import type { Source } from '../syntax/source.ts';
+import type { Tests } from '../syntax/value-flow.ts';
 
 /** A function of the user's that a copy can be made of. */
 export interface Copyable {
@@ -55,6 +56,5 @@ export interface Reach {
   readonly copiesAll: boolean;
   /** They stand for every function that indexes anything. */
   readonly checksAll: boolean;
-  /** The result of some call is tested for `undefined`. */
-  readonly testsResults: boolean;
+  readonly tests: Tests;
 }

@@ -48,7 +48,8 @@ export function reviveArguments(
   { members }: PortableArguments,
   arrays: readonly TypedArray[],
   evaluate: (source: string) => unknown,
-  makeView: (addressing: Addressing, data: TypedArray, name: string) => unknown = (at, data) => accessView(at, data),
+  makeView: (addressing: Addressing, data: TypedArray, name: string, isTested: boolean) => unknown = (at, data) =>
+    accessView(at, data),
 ): { args: object; roles: Map<string, AnyFunction> } {
   const built: unknown[] = [];
   const links: (() => void)[] = [];
@@ -67,7 +68,7 @@ export function reviveArguments(
       case 'array':
         return arrayOf(value);
       case 'view':
-        return makeView(value.addressing, arrayOf(value), value.name);
+        return makeView(value.addressing, arrayOf(value), value.name, value.isTested);
       case 'function':
         return evaluate(value.source);
       case 'closure': {

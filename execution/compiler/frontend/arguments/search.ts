@@ -45,7 +45,9 @@ function search(container: object, mostObjects: number, mostElements: number): b
     } else if (typeof value === 'function') visit(captureScopeOf(value));
     else {
       eachMember(value, visit, mostElements);
-      visit(Object.getPrototypeOf(value)?.constructor);
+      // A class's prototype holds methods, but any other may hold data.
+      const prototype = Object.getPrototypeOf(value);
+      visit(prototype && Object.hasOwn(prototype, 'constructor') ? prototype.constructor : prototype);
     }
   }
   searched.add(container);

@@ -32,6 +32,9 @@ export class Pass {
   run(): void {
     const { node, parameters, results } = this.#fn;
     const self = [this.#fn, ...this.#fn.methods];
+    const { free, bindings } = this.#fn.source.scopes;
+    if (free.some(({ mayBeLocal }) => mayBeLocal))
+      for (const binding of new Set(bindings.values())) this.#pointsTo.escape(this.#pointsTo.variable(binding));
     if (!isFunction(node)) {
       if (node.type === 'ClassExpression' && node.id) this.#assign(node.id, self);
       eachChild(node, (child) => this.#escape(child));
@@ -281,6 +284,18 @@ export class Pass {
       case 'SpreadElement':
         pointsTo.escape(pointsTo.iterate(this.#visit(node.argument), true));
         return NOTHING;
+      case 'ThrowStatement': {
+        const { argument } = node;
+        const isStandard =
+          argument.type === 'NewExpression' &&
+          argument.arguments.length < 2 &&
+          this.#visit(argument.callee).includes(UNKNOWN) &&
+          /^[A-Z]\w*Error$|^Error$/.test(pathOf(argument.callee)?.join('.') ?? '');
+        if (!isStandard && !/Literal$/.test(argument.type))
+          pointsTo.usage.unportable ??= 'what it throws would come back as a copy';
+        this.#escape(argument);
+        return NOTHING;
+      }
       case 'CatchClause':
         if (node.param) this.#assign(node.param, ANYTHING);
         return this.#visit(node.body);
@@ -291,7 +306,7 @@ export class Pass {
         this.#visit(node.expression);
         return NOTHING;
       default:
-        // Whatever else holds a value, such as a literal or a `throw`, takes it out of sight.
+        // Whatever else holds a value, such as a literal, takes it out of sight.
         eachChild(node, (child) => this.#escape(child));
         if (/^(Object|Array|New)Expression$/.test(node.type)) return FRESH;
         return /Statement$|Declaration$/.test(node.type) ? NOTHING : ANYTHING;

@@ -72,6 +72,13 @@ function mayHaveSetter(object: object, key: string | undefined): boolean {
   return key === undefined || findProperty(object, key)?.descriptor.set !== undefined;
 }
 
+/** Whether setting a property may throw in strict mode, and do nothing outside it. */
+function refusesStore(object: object, key: string | undefined): boolean {
+  if (!Object.isExtensible(object)) return true;
+  const descriptor = key === undefined ? undefined : findProperty(object, key)?.descriptor;
+  return descriptor !== undefined && !descriptor.writable && !descriptor.set;
+}
+
 /** Whether evaluating a class again would run code, or make state, that the class has already. */
 function hasStaticState(node: AnyNode): boolean {
   return (node as ClassExpression).body.body.some(
@@ -94,6 +101,8 @@ export class PointsTo {
   grew = false;
   /** As in `Reach`. */
   callsOpaque = false;
+  /** Whether some store does what depends on the mode of its function, which a copy could not keep. */
+  mayIgnoreStore = false;
   readonly calls = new Map<AnyNode, Set<number>>();
   /** The functions that also run by other means than those calls, as getters and callbacks do. */
   readonly indirect = new Set<Argument>();
@@ -258,6 +267,7 @@ export class PointsTo {
       if (ref.kind === 'array') this.usage.access(ref, false, true);
       if (ref.kind === 'array' && (key === undefined || /^-?\d/.test(key))) continue;
       this.usage.change(ref);
+      this.mayIgnoreStore ||= refusesStore(ref.value as object, key);
       // A setter could do anything to the rest of the object.
       if (ref.kind === 'object' && mayHaveSetter(ref.value as object, key)) this.escape([ref]);
     }

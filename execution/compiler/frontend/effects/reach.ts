@@ -10,10 +10,10 @@ import { keyOf, mayBeShadowed, mayChangeObjects, nameOf } from '../syntax/free-v
 import { isLanguageGlobal } from '../syntax/globals.ts';
 import type { FreeUse } from '../syntax/scope.ts';
 import type { Source } from '../syntax/source.ts';
-import { isTested } from '../syntax/value-flow.ts';
+import { isTested, mayBeTested, testsParameter } from '../syntax/value-flow.ts';
 import { Pass } from './flow.ts';
 import { accessesOf } from './indices.ts';
-import { type Callable, PointsTo, type Ref, TEAM } from './points-to.ts';
+import { type Callable, PointsTo, type Ref, TEAM, UNKNOWN } from './points-to.ts';
 import type { Depth } from './usage.ts';
 
 /** A call compares its callee with each function that has a copy, so there may not be many. */
@@ -111,7 +111,7 @@ export function reachOf(
     if (globalsOf(fn).some(mayChangeObjects)) usage.changeUnknown();
     const name = shadowedName(fn);
     if (name) usage.unknown ??= `\`${name}\` may be a variable of yours, which only your own function can see`;
-    const isModal = dependsOnMode(fn.source);
+    const isModal = pointsTo.mayIgnoreStore || dependsOnMode(fn.source);
     if (isModal) usage.unportable ??= 'a function may depend on whether it is in strict mode';
     return !name && !isModal && meansTheSameAgain(fn.source);
   });
@@ -127,6 +127,19 @@ export function reachOf(
   const arrays = usage.finish();
   const { unknown, unread, missing } = usage;
   const members = functions.flatMap(globalsOf).filter((use) => isLanguageGlobal(nameOf(use)) && keyOf(use));
+  const tests = {
+    results: [...pointsTo.userCalls].some(([node, within]) => isTested(within, node, 'undefined', false)),
+    arguments: [...pointsTo.reached].some(
+      (fn) => fn !== body && fn.parameters.some((_, at) => testsParameter(fn.source, fn.node, at)),
+    ),
+  };
+  for (const [node, { object, source }] of pointsTo.sites) {
+    if (node.type !== 'CallExpression' || !mayBeTested(source, node, tests)) continue;
+    const refs = [...(pointsTo.values.get(object) ?? [])];
+    // A sub-view is not followed.
+    for (const ref of refs.includes(UNKNOWN) ? pointsTo.usedWhole : refs)
+      if (ref instanceof Argument) ref.guard.isTested = true;
+  }
   const hasBody = copyable.includes(body);
   const reach: Reach = {
     unknown: unknown ?? unread,
@@ -142,7 +155,7 @@ export function reachOf(
     ...needlessChecks(pointsTo, source, signature),
     copiesAll: uncopied.length === 0,
     checksAll: hasBody && (uncopied.length === 0 || !functions.some((fn) => fn !== body && indexes(fn))),
-    testsResults: [...pointsTo.userCalls].some(([node, within]) => isTested(within, node, 'undefined', false)),
+    tests,
   };
   return { arrays, reach };
 }

@@ -17,6 +17,7 @@ import type { Expr } from '../../ir.ts';
 import { constant, op } from '../simplify/fold.ts';
 import { chainOf, writtenKey } from '../syntax/ast.ts';
 import { isKernelGlobal } from '../syntax/globals.ts';
+import { testsParameter } from '../syntax/value-flow.ts';
 import { aggregateOf } from '../values/aggregates.ts';
 import { cellOf, initialised, readCell } from '../values/cells.ts';
 import type { Context } from '../values/context.ts';
@@ -172,11 +173,22 @@ function evaluateTested(c: Context, node: AnyNode, use: (value: Value) => Value,
   return use(value);
 }
 
+function testsArgument(callee: Value, at: number): boolean {
+  if (callee.kind === 'choice') return testsArgument(callee.yes, at) || testsArgument(callee.no, at);
+  if (callee.kind === 'closure') return testsParameter(callee.frame.source, callee.node, at);
+  const source = callee.kind === 'argument' && callee.argument.kind === 'function' && callee.argument.source();
+  return source && testsParameter(source, source.node, at);
+}
+
 function call(c: Context, node: CallExpression, discard: boolean): Value {
   const invoke = (target: Value, receiver: Value) =>
-    link(c, target, node.optional, (callee) =>
-      callValue(c, callee, receiver, evaluateList(c, node.arguments), discard),
-    );
+    link(c, target, node.optional, (callee) => {
+      const tested = node.arguments.filter((_, at) => testsArgument(callee, at));
+      for (const one of tested) c.testedArguments.add(one);
+      const args = evaluateList(c, node.arguments);
+      for (const one of tested) c.testedArguments.delete(one);
+      return callValue(c, callee, receiver, args, discard);
+    });
   const { callee } = node;
   if (callee.type === 'MemberExpression') return withMember(c, callee, invoke, 'called');
   if (callee.type !== 'Super') return invoke(evaluate(c, callee), UNDEFINED);

@@ -167,9 +167,11 @@ function eachAccess(
   });
 }
 
-function isTestedIn(frame: Frame, node: AnyNode, test: Test): boolean {
+/** Whether the value of a node in a frame is tested, there or by a caller or a callee. */
+export function isTestedIn(c: Context, frame: Frame, node: AnyNode, test: Test): boolean {
+  if (c.testedArguments.has(node)) return true;
   const { source, caller, calledAt } = frame;
-  return isTested(source, node, test, caller !== undefined && isTestedIn(caller, calledAt, test));
+  return isTested(source, node, test, caller !== undefined && isTestedIn(c, caller, calledAt, test));
 }
 
 /**
@@ -178,11 +180,11 @@ function isTestedIn(frame: Frame, node: AnyNode, test: Test): boolean {
  */
 function mayLookOutside(c: Context, list: Value, index: Numeric): boolean {
   if (c.frame.shownAs) return false;
-  if (elementOf(list)) return isTestedIn(c.frame, c.node, 'undefined');
+  if (elementOf(list)) return isTestedIn(c, c.frame, c.node, 'undefined');
   // Such an element is an argument of its own, and is `undefined` already if it is missing.
   const isApart =
     list.kind === 'argument' && index.expr.kind === 'const' && c.feedback.storageOf(list.argument) !== 'memory';
-  return !isApart && isTestedIn(c.frame, c.node, 'any');
+  return !isApart && isTestedIn(c, c.frame, c.node, 'any');
 }
 
 function readSide(c: Context, object: Value, key: Value): Value {

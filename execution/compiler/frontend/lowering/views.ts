@@ -9,13 +9,13 @@ import { textOf } from '../syntax/ast.ts';
 import { aggregateOf } from '../values/aggregates.ts';
 import type { Context } from '../values/context.ts';
 import { accessSite, fail, failPastEnd } from '../values/faults.ts';
-import { eachChoice, when } from '../values/merge.ts';
+import { branch, eachChoice, when } from '../values/merge.ts';
 import { isNullish, numeric, type Subview, text, UNDEFINED, type Value } from '../values/value.ts';
 import { arrayOf } from './arrays.ts';
 import { widthOf } from './constants.ts';
-import { isList, itemsOf } from './lists.ts';
+import { isInRange, isList, itemsOf } from './lists.ts';
 import { newList } from './local-arrays.ts';
-import { readMember } from './members.ts';
+import { isTestedIn, readMember } from './members.ts';
 import { toNumber } from './operators.ts';
 
 /** One axis of a view or a sub-view. */
@@ -196,7 +196,7 @@ function accessFields(c: Context, view: Argument, given: readonly Expr[], elemen
 /** `view.get(…)`, `view.set(…)` or `view.subview(…)`. */
 export function viewCall(c: Context, window: Window, name: string, args: readonly Value[]): Value {
   if (name === 'subview') return subview(c, window, args);
-  const [view, axes, steps] = [viewOf(window), axesOf(c, window), startsOf(window)];
+  const [view, axes] = [viewOf(window), axesOf(c, window)];
   const rank = axes.length;
   if (args.length !== rank + (name === 'set' ? 1 : 0)) {
     const wanted = `${rank} ${rank === 1 ? 'index' : 'indices'}${name === 'set' ? ' and a value' : ''}`;
@@ -204,10 +204,32 @@ export function viewCall(c: Context, window: Window, name: string, args: readonl
       `The view \`${view.name}\` has rank ${rank}, so \`${name}\` takes ${wanted}, but it is given ${args.length} arguments.`,
     );
   }
+  if (name !== 'get' || !isTestedIn(c, c.frame, c.node, 'undefined')) return access(c, window, args);
+  const indices = args.map((index) => c.builder.share(toNumber(c, index)));
+  const isInside = axes
+    .map(({ origin, extent }, at) => isInRange(op('sub', indices[at], origin), extent))
+    .reduce((all, test) => select(all, test, constant(false)));
+  return branch(
+    c,
+    isInside,
+    () =>
+      access(
+        c,
+        window,
+        indices.map((index) => numeric(index)),
+      ),
+    () => UNDEFINED,
+  );
+}
+
+/** Stores the value that follows the indices, or else gives the element. */
+function access(c: Context, window: Window, args: readonly Value[]): Value {
+  const [view, axes, steps] = [viewOf(window), axesOf(c, window), startsOf(window)];
+  const rank = axes.length;
   for (const [at, along] of axes.entries()) steps[along.axis] = stepsTo(c, window, along, args[at]);
   if (guardOf(view).fieldNames) return accessFields(c, view, steps, args[rank]);
   const [array, index] = [arrayOf(c, view), positionOf(c, view, steps)];
-  if (name === 'get') return numeric({ kind: 'load', type: 'f64', array, index });
+  if (args.length === rank) return numeric({ kind: 'load', type: 'f64', array, index });
   c.builder.emit({ kind: 'store', array, index, value: toNumber(c, args[rank]) });
   return UNDEFINED;
 }

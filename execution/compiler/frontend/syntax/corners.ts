@@ -64,6 +64,8 @@ class Search {
     else if (isClass(node)) this.#class(node);
     else if (node.type === 'CallExpression' && node.callee.type === 'ChainExpression') {
       this.#note(node, 'calling an optional chain in parentheses', 'Remove the parentheses.');
+    } else if (node.type === 'Identifier' && node.name === 'eval' && parent?.type === 'CallExpression') {
+      this.#note(node, '`eval`', 'Write the code out.');
     } else if (node.type === 'Literal' && String(node.value)[0] === '#') {
       // The lowering would take it for a private name.
       if (this.#source.usesPrivate || parent?.type === 'PropertyDefinition')

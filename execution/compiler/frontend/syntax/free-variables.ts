@@ -94,7 +94,7 @@ export function refuseFreeVariables(
 ): void {
   for (const use of uses) {
     let problem: string | undefined;
-    if (!captured(use)) problem = isGlobal(use) ? undefined : complaint(use);
+    if (!captured(use)) problem = isGlobal(use) || use.mayBeLocal ? undefined : complaint(use);
     else if (use.write) {
       problem = `sets the captured variable \`${nameOf(use)}\`, which is read at the call, so the change would be lost. Use a typed array, or reduce`;
     }

@@ -24,6 +24,8 @@ export interface FreeUse {
   readonly node: Identifier | ThisExpression;
   readonly parent: AnyNode | undefined;
   readonly write?: boolean;
+  /** It may be, or reach, something that the function declares: `eval`, or a block's function outside strict mode. */
+  readonly mayBeLocal?: boolean;
 }
 
 /** The names of one function, with those of the functions inside it. */
@@ -217,11 +219,15 @@ export function analyseScopes(root: AnyNode): Scopes {
     undefined,
   );
   const bindings = new Map<AnyNode, Binding>();
+  const functions = [...analysis.declared.values()].flat().filter(({ kind }) => kind === 'function');
   for (const { node, parent, scope, write } of analysis.references) {
     let binding: Binding | undefined;
     for (let at: Scope | undefined = scope; at && !binding; at = at.parent) binding = at.names.get(node.name);
     if (!binding) {
-      if (node.name !== 'arguments' || !scope.hasThis) analysis.free.push({ node, parent, write });
+      const isHoisted = ({ name, owner }: Binding) =>
+        name === node.name && owner && owner.start <= node.start && node.end <= owner.end;
+      const mayBeLocal = node.name === 'eval' || functions.some(isHoisted);
+      if (node.name !== 'arguments' || !scope.hasThis) analysis.free.push({ node, parent, write, mayBeLocal });
       continue;
     }
     bindings.set(node, binding);

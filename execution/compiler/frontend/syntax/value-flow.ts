@@ -2,7 +2,7 @@
 // Compiled code and checked JavaScript both ask here whether a read may look outside its array.
 
 import type { AnyNode, BinaryExpression } from 'acorn';
-import { chainOf, eachChild, memberKey } from './ast.ts';
+import { chainOf, eachChild, isFunction, memberKey, pathOf } from './ast.ts';
 import type { Binding } from './scope.ts';
 import type { Source } from './source.ts';
 
@@ -12,10 +12,18 @@ import type { Source } from './source.ts';
  */
 export type Test = 'undefined' | 'any';
 
+/** Whether any function of a program tests the result of a call for `undefined`, and whether any tests a parameter. */
+export interface Tests {
+  readonly results: boolean;
+  readonly arguments: boolean;
+}
+
 /** Expressions, by where their value goes. */
 interface Flows {
   readonly tested: Readonly<Record<Test, ReadonlySet<AnyNode>>>;
   readonly returned: ReadonlySet<AnyNode>;
+  /** The arguments of calls, but for those of `Math`. */
+  readonly passed: ReadonlySet<AnyNode>;
   /** What each variable is set to, in the order of the source. */
   readonly given: ReadonlyMap<Binding | undefined, readonly AnyNode[]>;
 }
@@ -39,7 +47,7 @@ function isPeek(node: AnyNode): boolean {
 
 function findFlows({ node: root, scopes }: Source): Flows {
   const [tested, returned, compared] = [new Set<AnyNode>(), new Set<AnyNode>(), new Set<AnyNode>()];
-  const asked = new Set<AnyNode>();
+  const [asked, passed] = [new Set<AnyNode>(), new Set<AnyNode>()];
   const given = new Map<Binding | undefined, AnyNode[]>();
   const give = (target: AnyNode, value: AnyNode | null | undefined) => {
     const binding = scopes.bindings.get(target);
@@ -68,6 +76,8 @@ function findFlows({ node: root, scopes }: Source): Flows {
     if (node.type === 'AssignmentExpression' && TESTING_ASSIGNMENT.test(node.operator)) compared.add(node.left);
     if (node.type === 'ReturnStatement' && node.argument) returned.add(node.argument);
     if (node.type === 'ArrowFunctionExpression' && node.expression) returned.add(node.body);
+    if (node.type === 'CallExpression' && pathOf(node.callee)?.[0] !== 'Math')
+      for (const one of node.arguments) passed.add(one);
     eachChild(node, visit);
   };
   visit(root);
@@ -83,7 +93,7 @@ function findFlows({ node: root, scopes }: Source): Flows {
     for (const node of nodes) for (const from of originsOf(node)) nodes.add(from);
   // A variable that is only compared is not followed: every key of a sort or a heap would then be optional.
   for (const node of [...asked, ...compared]) tested.add(node.type === 'ChainExpression' ? node.expression : node);
-  return { tested: { undefined: asked, any: tested }, returned, given };
+  return { tested: { undefined: asked, any: tested }, returned, passed, given };
 }
 
 function flowsOf(source: Source): Flows {
@@ -104,4 +114,17 @@ export function firstIndexOf(source: Source, node: AnyNode): number | undefined 
 export function isTested(source: Source, node: AnyNode, test: Test, resultIsTested: boolean): boolean {
   const known = flowsOf(source);
   return known.tested[test].has(node) || (resultIsTested && known.returned.has(node));
+}
+
+/** Whether a function gives a parameter a default, or tests it for `undefined`. */
+export function testsParameter(source: Source, fn: AnyNode, at: number): boolean {
+  const parameter = isFunction(fn) ? fn.params[at] : undefined;
+  if (parameter?.type !== 'Identifier') return parameter?.type === 'AssignmentPattern';
+  const { bindings } = source.scopes;
+  return [...flowsOf(source).tested.undefined].some((node) => bindings.get(node) === bindings.get(parameter));
+}
+
+/** Whether a value may be tested for `undefined`, where the callers and callees of its function are not told apart. */
+export function mayBeTested(source: Source, node: AnyNode, tests: Tests): boolean {
+  return isTested(source, node, 'undefined', tests.results) || (tests.arguments && flowsOf(source).passed.has(node));
 }

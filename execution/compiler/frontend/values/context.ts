@@ -97,6 +97,8 @@ export class Context {
   teamLoop: Region | undefined;
   /** The counters of each `team.loop` inside another team loop. */
   readonly nestedTeamLoops = new Set<Variable>();
+  /** The arguments of the calls being lowered that their callees test for `undefined`. */
+  readonly testedArguments = new Set<AnyNode>();
   /** The label of the end of the iteration, where a `throw` goes. */
   abortTo = 0;
   /** The outermost loop that is being unrolled, and the count of steps at which it must stop. */
