@@ -119,12 +119,12 @@ statistics with the recorded ones. The exit status is 1 if they differ.
   --allocator NAME     Try it on this allocator only.`,
   takesTrace: true,
   options: { strategy: {}, allocator: {} },
-  run(call) {
+  async run(call) {
     const { strategy, allocator } = call.options;
     if (strategy === undefined && allocator !== undefined)
       throw new UsageError('--allocator needs a --strategy to try.');
     const spec = strategy === undefined ? undefined : parseStrategy(strategy);
-    const trace = loadTrace(call);
+    const trace = await loadTrace(call);
     return spec ? onTrial(trace, spec, call) : asRecorded(trace, call);
   },
 };

@@ -41,8 +41,8 @@ counts as ${formatBytes(CALL_BYTES)} more.
   --allocator NAME  Tune this allocator only.`,
   takesTrace: true,
   options: { allocator: {} },
-  run(call) {
-    const allocators = tuneTrace(loadTrace(call), call.options.allocator, call.stage('Tuning'), call.warn);
+  async run(call) {
+    const allocators = tuneTrace(await loadTrace(call), call.options.allocator, call.stage('Tuning'), call.warn);
     const closing =
       allocators.length === 0
         ? 'The trace has no allocations to tune for.'

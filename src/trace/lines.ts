@@ -18,7 +18,7 @@ export class TraceError extends MemferryError {
 
 /** A trace starts with ASCII, so without a byte-order mark the place of the zero bytes tells. */
 function encodingOf([a, b, c, d]: Uint8Array): string {
-  if (a === 0x1f && b === 0x8b) throw new TraceError(1, 'the file is compressed with gzip. Unpack it first.');
+  if (a === 0x1f && b === 0x8b) throw new TraceError(1, 'the text is still compressed with gzip. Unpack it first.');
   if ((c === 0 && d === 0 && (a === 0xff || (a !== 0 && b === 0))) || (a === 0 && b === 0 && d > 0)) {
     throw new TraceError(1, 'the file is in UTF-32. Save it as UTF-8 or UTF-16.');
   }

@@ -1,6 +1,7 @@
-// Reads a trace from its bytes. A trace that was cut off is read up to its last whole line; other damage is refused.
+// Reads a trace from its bytes. What comes before the header is skipped, and a trace that was cut off is read up to its
+// last whole line. Other damage is refused.
 
-import type { Header, TraceData, TraceRecord } from './format.ts';
+import { FORMAT, type Header, type TraceData, type TraceRecord } from './format.ts';
 import { Lines, TraceError } from './lines.ts';
 import { excerpt, headerFault, Validator } from './validate.ts';
 
@@ -14,45 +15,85 @@ function parse(line: string): unknown {
   }
 }
 
-/** Reads and checks a whole trace, or throws a `TraceError` with the line and the cause. */
-export function readTrace(chunks: Iterable<Uint8Array>): TraceData {
-  const records: TraceRecord[] = [];
-  const validator = new Validator();
-  let header: Header | undefined;
-  let lastLine = 0;
+/** Reads and checks a trace as its bytes arrive. Either method may throw a `TraceError` with the line and the cause. */
+export class TraceReader {
+  readonly #lines = new Lines((line, number) => this.#take(line.trim(), number));
+  readonly #records: TraceRecord[] = [];
+  readonly #validator = new Validator();
+  readonly #warnings: string[] = [];
+  #header: Header | undefined;
+  /** The first line of other output before the header. */
+  #skipped: { line: string; number: number } | undefined;
+  #lastLine = 0;
 
-  const take = (untrimmed: string, number: number): void => {
-    const line = untrimmed.trim();
-    if (line === '') return;
-    const value = parse(line);
-    let fault: string | undefined;
-    if (!header) {
-      const isReformatted = line === '{' || line.startsWith('[');
-      fault = isReformatted
-        ? 'a trace has one JSON object on each line, and this is an array or indented JSON. Use the file as it was recorded.'
-        : headerFault(value);
-      header = value as Header;
-    } else if (value === NOT_JSON) fault = `this is not a whole JSON record: ${excerpt(line)}`;
-    else {
-      fault = validator.fault(value);
-      records.push(value as TraceRecord);
-    }
-    if (fault) throw new TraceError(number, fault);
-    lastLine = number;
-  };
-
-  const lines = new Lines(take);
-  for (const chunk of chunks) lines.push(chunk);
-  // After a power cut, a file system may leave zeros where the last writes were to go.
-  const tail = lines.finish().replaceAll('\0', '').trim();
-  const isPartial = tail.startsWith('{') && parse(tail) === NOT_JSON;
-  if (!isPartial || validator.ended) take(tail, lines.number);
-  if (!header) {
-    throw new TraceError(lines.number, isPartial ? 'the trace is cut off within its header.' : 'the file is empty.');
+  push(chunk: Uint8Array): void {
+    this.#lines.push(chunk);
   }
-  const where = isPartial ? `within line ${lines.number}` : `after line ${lastLine}`;
-  const warnings = validator.ended
-    ? []
-    : [`The trace is cut off ${where}: its program crashed or is still running. It was read up to line ${lastLine}.`];
-  return { header, records, complete: validator.ended, warnings };
+
+  finish(): TraceData {
+    const { number } = this.#lines;
+    // After a power cut, a file system may leave zeros where the last writes were to go.
+    const tail = this.#lines.finish().replaceAll('\0', '').trim();
+    const isPartial = tail.startsWith('{') && parse(tail) === NOT_JSON;
+    if (!isPartial || this.#validator.ended) this.#take(tail, number);
+    if (!this.#header) {
+      if (this.#skipped) throw notATrace(this.#skipped.line, this.#skipped.number);
+      throw new TraceError(number, isPartial ? 'the trace is cut off within its header.' : 'the file is empty.');
+    }
+    const complete = this.#validator.ended;
+    if (!complete) {
+      const where = isPartial ? `within line ${number}` : `after line ${this.#lastLine}`;
+      this.#warnings.push(
+        `The trace is cut off ${where}: its program crashed or is still running. It was read up to line ${this.#lastLine}.`,
+      );
+    }
+    return { header: this.#header, records: this.#records, complete, warnings: this.#warnings };
+  }
+
+  #take(line: string, number: number): void {
+    if (line === '') return;
+    this.#lastLine = number;
+    const fault = this.#header ? this.#takeRecord(line) : this.#seekHeader(line, number);
+    if (fault) throw new TraceError(number, fault);
+  }
+
+  #takeRecord(line: string): string | undefined {
+    const value = parse(line);
+    if (value === NOT_JSON) return `this is not a whole JSON record: ${excerpt(line)}`;
+    this.#records.push(value as TraceRecord);
+    return this.#validator.fault(value);
+  }
+
+  #seekHeader(line: string, number: number): string | undefined {
+    const value = line.startsWith('{') ? (parse(line) as Partial<Header>) : undefined;
+    if (value?.format !== FORMAT) {
+      this.#skipped ??= { line, number };
+      return undefined;
+    }
+    this.#header = value as Header;
+    if (this.#skipped) {
+      this.#warnings.push(
+        `The trace begins at line ${number}. The other output before it was skipped, from ${excerpt(this.#skipped.line)} on.`,
+      );
+    }
+    return headerFault(value);
+  }
+}
+
+/** The error for a file that has no header, and begins with this line. */
+function notATrace(line: string, number: number): TraceError {
+  const isReformatted = /^(\{$|\[\s*(\{|$))/.test(line);
+  return new TraceError(
+    number,
+    isReformatted
+      ? 'a trace has one JSON object on each line, and this is an array or indented JSON. Use the file as it was recorded.'
+      : (headerFault(undefined) as string),
+  );
+}
+
+/** Reads and checks a whole trace. */
+export function readTrace(chunks: Iterable<Uint8Array>): TraceData {
+  const reader = new TraceReader();
+  for (const chunk of chunks) reader.push(chunk);
+  return reader.finish();
 }

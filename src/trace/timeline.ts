@@ -3,8 +3,12 @@
 
 import type { SpaceName } from '../../resources/memory.ts';
 import { ById } from './by-id.ts';
-import { type AllocatorRecord, footprint, type Progress, type TraceData } from './format.ts';
+import { type AllocatorRecord, footprint, type Progress, type Stacked, type TraceData } from './format.ts';
+import { siteOf } from './frames.ts';
 import { codeOf, isPool } from './strategies.ts';
+
+/** Columns hold whole numbers, so a weight of 1 is kept as this. */
+export const WEIGHT_UNIT = 2 ** 16;
 
 /** Rows of whole numbers, kept by column. */
 export type Table<Name extends string> = Record<Name, number[]>;
@@ -32,15 +36,32 @@ export interface Timeline {
   /** Of each moment, in microseconds. */
   readonly times: number[];
   readonly tracks: Track[];
-  /** Allocations, live from `begin` until `end`. One with a `holder` other than -1 is that track's block. */
-  readonly ranges: Table<'begin' | 'end' | 'track' | 'holder' | 'buffer' | 'offset' | 'bytes' | 'label' | 'site'>;
-  readonly transfers: Table<'at' | 'direction' | 'bytes' | 'label'>;
+  /** Each distinct stack's frames as texts, innermost first. A `stack` is a position here, where 0 is none. */
+  readonly stacks: number[][];
+  /** Present if stacks were sampled. */
+  readonly everyBytes: number | undefined;
+  /**
+   * Allocations, live from `begin` until `end`. One with a `holder` other than -1 is that track's block. `weight` is how
+   * many it stands for among stacks, which is none if sampling passed it over.
+   */
+  readonly ranges: Table<
+    'begin' | 'end' | 'track' | 'holder' | 'buffer' | 'offset' | 'bytes' | 'label' | 'site' | 'stack' | 'weight'
+  >;
+  /** `array` is -1 where no managed array is known. */
+  readonly transfers: Table<'at' | 'direction' | 'bytes' | 'label' | 'stack' | 'array'>;
   /** A launch that never ended has the last moment as its `end`, and an `error` that says so. */
   readonly launches: Table<'at' | 'end' | 'name' | 'backend' | 'iterations' | 'error'>;
   /** Marks, warnings, evictions and refusals. */
   readonly notes: Table<'at' | 'kind' | 'text'>;
   /** The first moment at which users' live bytes were greatest. */
   readonly peak: { at: number; bytes: number };
+  /** The moment at which just what was there before the trace began is live. */
+  start: number;
+}
+
+/** The frames of one of a timeline's stacks. */
+export function framesOf({ stacks, texts }: Timeline, stack: number): string[] {
+  return stacks[stack].map((frame) => texts[frame]);
 }
 
 /** A table with these columns and no rows. */
@@ -60,19 +81,26 @@ interface State {
 }
 
 /** Goes through a trace once. */
-export function timelineOf({ records }: TraceData, progress?: Progress): Timeline {
+export function timelineOf({ header, records }: TraceData, progress?: Progress): Timeline {
   const timeline: Timeline = {
     texts: [''],
     times: records.map((record) => record.t),
     tracks: [],
-    ranges: table('begin', 'end', 'track', 'holder', 'buffer', 'offset', 'bytes', 'label', 'site'),
-    transfers: table('at', 'direction', 'bytes', 'label'),
+    stacks: [[]],
+    everyBytes: header.everyBytes,
+    ranges: table('begin', 'end', 'track', 'holder', 'buffer', 'offset', 'bytes', 'label', 'site', 'stack', 'weight'),
+    transfers: table('at', 'direction', 'bytes', 'label', 'stack', 'array'),
     launches: table('at', 'end', 'name', 'backend', 'iterations', 'error'),
     notes: table('at', 'kind', 'text'),
     peak: { at: 0, bytes: 0 },
+    start: 0,
   };
-  const { texts, tracks, ranges, transfers, launches, notes, peak } = timeline;
+  const { texts, tracks, stacks, ranges, transfers, launches, notes, peak } = timeline;
   const textIds = new Map<string, number>();
+  const stackIds = new Map<number | undefined, number>();
+  const stacksByFrames = new Map([['', 0]]);
+  /** Of each stack's innermost frame. */
+  const sites = [0];
   const byId = new Map<number, State>();
   const states: State[] = [];
   const granules = new Map<SpaceName, number>();
@@ -88,6 +116,18 @@ export function timelineOf({ records }: TraceData, progress?: Progress): Timelin
       id = texts.push(value) - 1;
       textIds.set(value, id);
     }
+    return id;
+  };
+  const stackOf = ({ stack, frames }: Stacked): number => {
+    if (!frames) return stackIds.get(stack) ?? 0;
+    const ids = frames.map(text);
+    const key = ids.join();
+    if (!stacksByFrames.has(key)) {
+      stacksByFrames.set(key, stacks.push(ids) - 1);
+      sites.push(text(siteOf(frames[0])));
+    }
+    const id = stacksByFrames.get(key) as number;
+    stackIds.set(stack, id);
     return id;
   };
   const note = (kind: string, value: string): void => {
@@ -155,7 +195,12 @@ export function timelineOf({ records }: TraceData, progress?: Progress): Timelin
         ranges.offset.push(record.offset);
         ranges.bytes.push(record.bytes);
         ranges.label.push(text(record.label));
-        ranges.site.push(text(record.site));
+        const stack = stackOf(record);
+        const weight = header.everyBytes && record.stack === undefined ? 0 : (record.weight ?? 1);
+        ranges.site.push(text(record.site) || sites[stack]);
+        ranges.stack.push(stack);
+        ranges.weight.push(Math.min(Math.round(weight * WEIGHT_UNIT), 2 ** 52));
+        if (record.existing) timeline.start = at;
         live.set(record.id, row);
         state.track.allocations++;
         if (holder) holder.track.parentCalls++;
@@ -196,6 +241,8 @@ export function timelineOf({ records }: TraceData, progress?: Progress): Timelin
         transfers.direction.push(text(`${record.from} → ${record.to}`));
         transfers.bytes.push(record.bytes);
         transfers.label.push(text(record.label));
+        transfers.stack.push(stackOf(record));
+        transfers.array.push(record.array ?? -1);
         break;
       case 'launch':
         running.set(record.id, launches.at.push(at) - 1);

@@ -84,11 +84,14 @@ export function prepare(canvas: HTMLCanvasElement, height: number): [CanvasRende
 }
 
 /** Shows the lines that `describe` gives for the point under the pointer. */
-export function explainOnHover(target: HTMLElement, describe: (x: number, y: number) => string[] | undefined): void {
+export function explainOnHover(
+  target: HTMLElement,
+  describe: (x: number, y: number, over: EventTarget | null) => string[] | undefined,
+): void {
   const tip = document.getElementById('tip') as HTMLElement;
-  target.addEventListener('pointermove', ({ clientX, clientY }) => {
+  target.addEventListener('pointermove', ({ clientX, clientY, target: over }) => {
     const { left, top } = target.getBoundingClientRect();
-    const lines = describe(clientX - left, clientY - top);
+    const lines = describe(clientX - left, clientY - top, over);
     tip.hidden = !lines;
     if (!lines) return;
     tip.replaceChildren(...lines.filter(Boolean).map((line) => el('div', '', line.slice(0, 400))));

@@ -1,13 +1,14 @@
 // The interactive half of the page: the timeline, the chosen moment, and what was live and where at that moment.
 
 import { formatBytes } from '../../../resources/format.ts';
-import { liveAt } from '../../trace/summary.ts';
 import type { Timeline } from '../../trace/timeline.ts';
 import { Axis } from './axis.ts';
 import { button, count, counted, duration, el, section, swatch } from './dom.ts';
+import { FlameSection } from './flame-section.ts';
 import { HELD, IN_USE, type Lane, LENT, memoryLane, workLanes } from './lanes.ts';
+import type { Payload } from './payload.ts';
 import { type PoolMap, poolMap } from './pool-map.ts';
-import { liveTable } from './tables.ts';
+import { liveTables } from './tables.ts';
 
 /** More allocators than this are added from a list, one by one. */
 const FIRST_TRACKS = 10;
@@ -26,6 +27,8 @@ export class Explorer {
   readonly #maps = new Map<number, PoolMap>();
   readonly #ruler = el('canvas');
   readonly #cursor = el('div', 'cursor');
+  readonly #band = el('div', 'band');
+  readonly #flame: FlameSection;
   readonly #memory = el('div');
   readonly #mapList = el('div', 'maps');
   readonly #live = el('section');
@@ -35,12 +38,13 @@ export class Explorer {
   #moment: number;
   #frame = 0;
 
-  constructor(timeline: Timeline, colourOf: (label: string) => string) {
-    const { times, tracks, peak } = timeline;
+  constructor(timeline: Timeline, colourOf: (label: string) => string, opening: Payload['opening']) {
+    const { times, tracks } = timeline;
     this.#timeline = timeline;
     this.#colourOf = colourOf;
     this.#axis = new Axis(times);
-    this.#moment = peak.at;
+    this.#moment = opening.at;
+    this.#flame = new FlameSection(timeline, opening.since, () => this.#placeCursor());
     const used = [...tracks.keys()].filter((index) => tracks[index].allocations > 0);
     used.sort((a, b) => tracks[b].peakHeld - tracks[a].peakHeld);
     const spaceOrder = (index: number) => tracks.findIndex(({ space }) => space === tracks[index].space);
@@ -49,7 +53,12 @@ export class Explorer {
     const work = workLanes(timeline, this.#axis, colourOf);
     this.#lanes.push(...work);
     const legend = [swatch(IN_USE), 'in use', swatch(LENT), 'lent to allocators on it', swatch(HELD), 'held but free'];
-    const hint = el('span', 'legend', 'Click to choose a moment, and drag to zoom in.', ...legend);
+    const hint = el(
+      'span',
+      'legend',
+      'Click to choose a moment, Shift-click to compare it with another, and drag to zoom in.',
+      ...legend,
+    );
     const lanes = this.#stack(work.map(({ element }) => element));
     this.#live.id = 'live';
     this.elements = [
@@ -61,6 +70,7 @@ export class Explorer {
         lanes,
         this.#adder(used.slice(FIRST_TRACKS)),
       ),
+      this.#flame.element,
       section(
         'pools',
         'Pool blocks at the chosen moment',
@@ -94,7 +104,7 @@ export class Explorer {
   /** The lanes under one ruler, with the cursor and the pointer's gestures. */
   #stack(work: HTMLElement[]): HTMLElement {
     const selection = el('div', 'selection');
-    const overlay = el('div', 'overlay', this.#cursor, selection);
+    const overlay = el('div', 'overlay', this.#band, this.#cursor, selection);
     const stack = el('div', 'lanes', el('div', 'lane', el('div'), this.#ruler), this.#memory, ...work, overlay);
     const fractionOf = ({ clientX }: PointerEvent): number => {
       const { left, width } = overlay.getBoundingClientRect();
@@ -116,7 +126,12 @@ export class Explorer {
       stack.onpointerup = (up) => {
         finish();
         const [from, to] = span(up);
-        if (Math.abs(up.clientX - down.clientX) < DRAG_PIXELS) return this.#choose(this.#axis.momentAt(from));
+        if (Math.abs(up.clientX - down.clientX) < DRAG_PIXELS) {
+          const moment = this.#axis.momentAt(from);
+          if (!up.shiftKey) return this.#choose(moment);
+          this.#flame.compareWith(Math.min(moment, this.#moment));
+          return this.#choose(Math.max(moment, this.#moment));
+        }
         this.#axis.zoom(from, to);
         this.#drawLanes();
       };
@@ -180,6 +195,12 @@ export class Explorer {
     const fraction = this.#axis.fractionOf(this.#moment);
     this.#cursor.hidden = !(fraction >= 0 && fraction <= 1);
     this.#cursor.style.left = `${fraction * 100}%`;
+    const { since } = this.#flame;
+    const [from, to] = [this.#axis.fractionOf(since ?? this.#moment), fraction]
+      .map((edge) => Math.min(1, Math.max(0, edge)))
+      .sort((a, b) => a - b);
+    this.#band.hidden = !(from < to);
+    Object.assign(this.#band.style, { left: `${from * 100}%`, width: `${(to - from) * 100}%` });
   }
 
   #drawMoment(): void {
@@ -196,17 +217,16 @@ export class Explorer {
       rows.get(ranges.track[row])?.[1].push(row);
     }
     for (const [index, [blocks, contents]] of rows) this.#maps.get(index)?.draw(blocks, contents);
-    const groups = liveAt(this.#timeline, at);
-    const bytes = groups.reduce((sum, group) => sum + group.bytes, 0);
-    const allocations = groups.reduce((sum, group) => sum + group.count, 0);
+    this.#flame.draw(at);
+    const live = liveTables(this.#timeline, at, this.#colourOf, 'Nothing was allocated at this moment.');
     this.#live.replaceChildren(
       el('h2', '', at === peak.at ? 'Live at the peak' : `Live at ${time}`),
       el(
         'p',
         'hint',
-        `${formatBytes(bytes)} in ${counted(allocations, 'allocation')}. Pools' own blocks are not counted.`,
+        `${formatBytes(live.bytes)} in ${counted(live.count, 'allocation')}. Pools' own blocks are not counted.`,
       ),
-      liveTable(groups, this.#colourOf, 'Nothing was allocated at this moment.'),
+      ...live.elements,
     );
   }
 }

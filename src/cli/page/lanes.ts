@@ -2,7 +2,8 @@
 // one pass over what is in view, however many events there are.
 
 import { formatBytes, printable } from '../../../resources/format.ts';
-import type { Timeline, Track } from '../../trace/timeline.ts';
+import { briefFrame } from '../../trace/frames.ts';
+import { framesOf, type Timeline, type Track } from '../../trace/timeline.ts';
 import type { Axis } from './axis.ts';
 import { count, counted, duration, el, explainOnHover, GREY, PALETTE, prepare, search } from './dom.ts';
 
@@ -176,6 +177,7 @@ export function workLanes(timeline: Timeline, axis: Axis, colourOf: (label: stri
         texts[transfers.label[row]] || '(no label)',
         `${formatBytes(transfers.bytes[row])}, ${texts[direction]}`,
         when(transfers.at[row]),
+        ...framesOf(timeline, transfers.stack[row]).slice(0, 3).map(briefFrame),
       ],
     });
   });

@@ -1,13 +1,14 @@
 // The report page's script: unpacks the trace and lays the page out.
 
 import { formatBytes } from '../../../resources/format.ts';
-import { liveAt, notesOf } from '../../trace/summary.ts';
+import { roundTrips } from '../../trace/round-trips.ts';
+import { notesOf } from '../../trace/summary.ts';
 import type { Timeline } from '../../trace/timeline.ts';
 import { describeEnding } from '../ending.ts';
 import { counted, duration, el, GREY, PALETTE, section } from './dom.ts';
 import { Explorer } from './explorer.ts';
 import { decode, type Payload } from './payload.ts';
-import { allocatorTable, kernelTable, liveTable, transferTable } from './tables.ts';
+import { allocatorTable, kernelTable, liveTables, roundTripTable, transferTable } from './tables.ts';
 
 const SHOWN_WARNINGS = 8;
 
@@ -38,19 +39,22 @@ function card(target: string, title: string, value: string, detail: string, clas
   return Object.assign(link, { href: `#${target}` });
 }
 
-function render({ title, started, debug, ending, warnings, timeline }: Payload): void {
+function render({ title, started, debug, ending, warnings, opening, timeline }: Payload): void {
   const { times, peak, transfers, launches } = timeline;
   const sum = (values: readonly number[]) => values.reduce((total, value) => total + value, 0);
   const colourOf = colours(timeline);
-  const leaks = liveAt(timeline, times.length - 1);
-  const leaked = sum(leaks.map(({ count }) => count));
+  const leaks = liveTables(timeline, times.length - 1, colourOf, 'None: everything was freed.');
+  const leaked = leaks.count;
+  const trips = roundTrips(timeline);
+  const hasStacks = timeline.stacks.length > 1 || timeline.everyBytes !== undefined;
+  const stackHint = ' Record with MEMFERRY_STACKS=1 to see the calls.';
+  const tripHint = `Managed arrays that left a space and came back more than once.${hasStacks ? '' : stackHint}`;
   const kernelTime = sum(launches.at.map((at, row) => times[launches.end[row]] - times[at]));
   const notices = [...warnings, ...new Set(notesOf(timeline, 'warning').map(({ text }) => text))];
   const facts = [started, duration(times.at(-1) ?? 0), counted(times.length, 'event'), debug && 'debug mode'];
-  const explorer = new Explorer(timeline, colourOf);
+  const explorer = new Explorer(timeline, colourOf, opening);
   const end = describeEnding(ending);
-  const leakHint =
-    end.meaning + (debug || leaked === 0 ? '' : ' Record with MEMFERRY_DEBUG=1 to see where each was allocated.');
+  const leakHint = end.meaning + (debug || hasStacks || leaked === 0 ? '' : stackHint);
   document
     .querySelector('main')
     ?.replaceChildren(
@@ -62,7 +66,7 @@ function render({ title, started, debug, ending, warnings, timeline }: Payload):
         card(
           'leaks',
           end.title,
-          formatBytes(sum(leaks.map(({ bytes }) => bytes))),
+          formatBytes(leaks.bytes),
           counted(leaked, 'allocation'),
           end.isLeak && leaked > 0 ? 'bad' : '',
         ),
@@ -78,7 +82,8 @@ function render({ title, started, debug, ending, warnings, timeline }: Payload):
         .slice(0, SHOWN_WARNINGS)
         .map((text) => el('p', 'notice', ...text.split('\n').map((line) => el('span', '', line)))),
       el('div', '', ...explorer.elements),
-      section('leaks', end.title, leakHint, liveTable(leaks, colourOf, 'None: everything was freed.')),
+      section('leaks', end.title, leakHint, ...leaks.elements),
+      trips.length > 0 ? section('trips', 'Round trips', tripHint, roundTripTable(trips, colourOf)) : '',
       el(
         'div',
         'pair',

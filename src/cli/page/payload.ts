@@ -10,6 +10,8 @@ export interface Payload {
   /** Why the trace ended, or undefined if it was cut off. */
   readonly ending: string | undefined;
   readonly warnings: readonly string[];
+  /** The moment that is chosen at first, and the one that growth is measured from, if any. */
+  readonly opening: { readonly at: number; readonly since?: number };
   readonly timeline: Timeline;
 }
 

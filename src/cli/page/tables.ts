@@ -1,9 +1,15 @@
 // The page's tables.
 
 import { formatBytes, shorten } from '../../../resources/format.ts';
-import { kernelTotals, type LiveGroup, transferTotals } from '../../trace/summary.ts';
+import { totalOf } from '../../trace/call-tree.ts';
+import { briefFrame } from '../../trace/frames.ts';
+import type { Leg, RoundTrip } from '../../trace/round-trips.ts';
+import { kernelTotals, type LiveGroup, liveAt, transferTotals } from '../../trace/summary.ts';
 import type { Timeline } from '../../trace/timeline.ts';
 import { type Child, count, duration, el, swatch, table } from './dom.ts';
+
+/** A stack shows this many frames until it is opened. */
+const BRIEF_FRAMES = 3;
 
 type ColourOf = (label: string) => string;
 
@@ -23,19 +29,57 @@ function shareCell(share: number): Child {
   return el('span', 'share', el('span', 'bar', fill), `${Math.round(100 * share) || 0}%`);
 }
 
-/** Groups of allocations. The call site's column appears only if debug mode recorded any. */
-export function liveTable(groups: readonly LiveGroup[], colourOf: ColourOf, empty: string): HTMLElement {
-  const total = groups.reduce((sum, group) => sum + group.bytes, 0);
-  const sites = groups.some(({ site }) => site !== null) ? ['Call site'] : [];
-  const cells = ({ label, site, allocator, count: allocations, bytes }: LiveGroup) => [
+/** A stack's first frames in brief, which open into all of it. */
+function stackCell(stack: readonly string[]): Child {
+  const brief = stack.slice(0, BRIEF_FRAMES).map((frame) => shorten(briefFrame(frame)));
+  const summary = el('summary', '', el('code', '', brief.join(' ← '), stack.length > BRIEF_FRAMES ? ' ← …' : ''));
+  return el('details', '', summary, ...stack.map((frame) => el('code', 'line', frame)));
+}
+
+/** Groups of allocations. The column of calls appears only if any were recorded. */
+function groupTable(groups: readonly LiveGroup[], colourOf: ColourOf, empty: string): HTMLElement {
+  const total = totalOf(groups).bytes;
+  const sites = groups.some(({ site }) => site !== null) ? ['Allocated at'] : [];
+  const cells = ({ label, site, stack, allocator, count: allocations, bytes, estimated }: LiveGroup) => [
     labelCell(label, colourOf),
-    ...sites.map(() => el('code', '', site ?? '')),
+    ...sites.map(() => (stack ? stackCell(stack) : el('code', '', site ?? ''))),
     nameCell(allocator),
-    count(allocations),
-    formatBytes(bytes),
+    `${estimated ? '~' : ''}${count(allocations)}`,
+    `${estimated ? '~' : ''}${formatBytes(bytes)}`,
     shareCell(bytes / total),
   ];
   return table(['Label', ...sites, 'Allocator', 'Count', 'Size', 'Share'], 2 + sites.length, groups, cells, empty);
+}
+
+/** What was live at a moment, and its exact total. A sampled trace has a second table, of estimates by stack. */
+export function liveTables(timeline: Timeline, at: number, colourOf: ColourOf, empty: string) {
+  const { everyBytes } = timeline;
+  const exact = liveAt(timeline, at, everyBytes !== undefined);
+  const elements = [groupTable(exact, colourOf, empty)];
+  if (everyBytes !== undefined && exact.length > 0) {
+    elements.push(
+      el('h3', '', `By stack, estimated from a sample every ${formatBytes(everyBytes)}`),
+      groupTable(liveAt(timeline, at), colourOf, 'None of them was sampled.'),
+    );
+  }
+  return { elements, ...totalOf(exact) };
+}
+
+export function roundTripTable(trips: readonly RoundTrip[], colourOf: ColourOf): HTMLElement {
+  const way = ({ from, to, stack }: Leg) => el('div', '', `${from} → ${to}`, stack.length > 0 ? stackCell(stack) : '');
+  return table(
+    ['Array', 'Out', 'Back', 'Trips', 'Moved'],
+    3,
+    trips,
+    (trip) => [
+      labelCell(trip.label, colourOf),
+      way(trip.out),
+      way(trip.back),
+      count(trip.count),
+      formatBytes(trip.bytes),
+    ],
+    'No array went back and forth.',
+  );
 }
 
 export function allocatorTable({ tracks }: Timeline): HTMLElement {

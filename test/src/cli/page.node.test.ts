@@ -9,6 +9,7 @@ import { decode, encode } from '../../../src/cli/page/payload.ts';
 import { launchBrowser } from '../../browser/launch.mjs';
 import { seeded } from '../trace/workloads.ts';
 import { memferry } from './support.ts';
+import { manyStacks, sampled, server } from './traces.ts';
 
 const folder = mkdtempSync(join(tmpdir(), 'memferry-page-'));
 const sample = readFileSync(new URL('../trace/version-1.jsonl', import.meta.url), 'utf8');
@@ -23,10 +24,10 @@ afterAll(async () => {
 });
 
 /** Opens a trace's page. The test fails if the page logs an error, throws, or asks for any other resource. */
-async function open(name: string, text?: string): Promise<Page> {
+async function open(name: string, text?: string, ...options: string[]): Promise<Page> {
   const [trace, output] = [join(folder, name), join(folder, 'report.html')];
   if (text !== undefined) writeFileSync(trace, text);
-  expect((await memferry('report', trace, '-o', output)).status).toBe(0);
+  expect((await memferry('report', trace, '-o', output, ...options)).status).toBe(0);
   const page = await browser.newPage();
   const { href } = pathToFileURL(output);
   const faults: string[] = [];
@@ -106,6 +107,106 @@ test('a trace with only a header, and one that is cut off, open with a notice', 
     expect(await page.innerText('.notice')).toMatch(/cut off/);
     expect(await page.innerText('main')).not.toMatch(/NaN|undefined/);
   }
+});
+
+const frames = (page: Page) => page.locator('.flame div').allInnerTexts();
+const frame = (page: Page, text: string) => page.locator('.flame div', { hasText: text });
+const shareOf = async (page: Page, text: string) =>
+  (await frame(page, text).boundingBox()).width / (await page.locator('.flame').boundingBox()).width;
+
+test('the flame graph follows the moment, explains a frame, zooms, turns over and searches', async () => {
+  const page = await open('server.jsonl', server);
+  expect(await shareOf(page, 'logIn users.js:20 · 8 KiB')).toBeCloseTo(8 / 11, 2);
+  await frame(page, 'thumbnail').hover();
+  expect(await page.innerText('#tip')).toMatch(
+    /thumbnail\s+file:.*pictures.js:31:7\s+3 KiB \(27.3%\) in 3 allocations/,
+  );
+  await frame(page, 'logIn').click();
+  await page.click('button:text("End")');
+  expect(await shareOf(page, 'logIn users.js:20 · 6 KiB')).toBeCloseTo(1, 2);
+  await page.click('button:text("Reset zoom")');
+  expect(await shareOf(page, 'logIn')).toBeCloseTo(6 / 9, 2);
+  await page.selectOption('[aria-label="Order of frames"]', { index: 1 });
+  expect((await frames(page))[1]).toBe('getBuffer pool.js:12 · 9 KiB');
+  await page.keyboard.press('/');
+  await page.keyboard.type('THUMB');
+  expect(await page.innerText('#stacks')).toContain('found 1 stack, with 3 KiB');
+  expect(await page.innerText('.flame .match')).toMatch(/^thumbnail/);
+  expect(await frame(page, 'logIn').count()).toBe(0);
+});
+
+test('the flame graph can be used from the keyboard', async () => {
+  const page = await open('server.jsonl', server);
+  for (const key of ['ArrowDown', 'ArrowDown', 'ArrowRight', 'Enter']) await page.press('.flame', key);
+  expect(await page.innerText('.selected')).toMatch(/^thumbnail file:.*:31:7 3 KiB/);
+  expect(await shareOf(page, 'thumbnail')).toBeCloseTo(1, 2);
+  await page.press('.flame', 'Backspace');
+  expect(await page.innerText('.selected')).toContain('/app/main.js:3:1');
+  await page.press('.flame', 'Escape');
+  expect(await page.isDisabled('button:text("Reset zoom")')).toBe(true);
+});
+
+test('growth is measured from --since, a mark, the chosen moment or a Shift-click', async () => {
+  const page = await open('server.jsonl', server, '--since', 'warm');
+  expect(await page.innerText('#stacks')).toMatch(/from 5 ms to 16 ms\s+1 stack gained 3 KiB. 1 other gave back 2 KiB/);
+  expect((await frames(page)).join()).toMatch(/^All · 3 KiB,main.js:3 · 3 KiB,thumbnail[^,]*,getBuffer[^,]*$/);
+  await page.selectOption('[aria-label=Measure]', 'Growth since the start');
+  expect(await page.innerText('#stacks')).toContain('2 stacks gained 9 KiB');
+  await page.click('button:text("Compare from here")');
+  await page.click('button:text("Peak")');
+  await page.waitForSelector('#stacks :text("0 stacks gained 0 B. 1 other gave back 2 KiB")');
+  const lane = page.locator('canvas[aria-label^="host"]').first();
+  await lane.click({ modifiers: ['Shift'], position: { x: ((await lane.boundingBox()).width * 6.5) / 16, y: 9 } });
+  await page.waitForSelector('#stacks :text("from 6 ms to 12 ms")');
+  expect((await frames(page))[0]).toBe('All · 2 KiB');
+});
+
+test('tables tell stacks apart, and name both lines of a round trip', async () => {
+  const page = await open('server.jsonl', server);
+  expect(await page.innerText('#leaks')).toMatch(/pool.js:12 ← logIn users.js:20.*6 KiB.*← thumbnail.*3 KiB/s);
+  expect(await page.innerText('#trips')).toMatch(
+    /field\s+host → gpu\s+step solve.js:8.*gpu → host\s+peek view.js:5.*3\s+6 KiB/s,
+  );
+  await page.click('#trips summary');
+  expect(await page.innerText('#trips')).toContain('step (/app/solve.js:8:3)');
+});
+
+test('a sampled trace shows estimates as such', async () => {
+  const page = await open('sampled.jsonl', sampled);
+  expect((await frames(page))[0]).toBe('All · ~2.5 KiB');
+  expect(await page.innerText('#leaks')).toMatch(/small\s+host\s+1\s+16 B.*estimated.*~2.5 KiB/s);
+});
+
+test('a trace without stacks has a flame graph of allocators and labels', async () => {
+  const page = await open('run.jsonl', sample);
+  expect((await frames(page)).slice(0, 3)).toEqual([
+    'All · 266.7 KiB',
+    "allocator 'scratch' · 234.7 KiB",
+    "'tile' · 234.4 KiB",
+  ]);
+});
+
+test('frames stay text', async () => {
+  const markup = '<img src=x><b class=injected>&amp;<!--';
+  const page = await open('markup.jsonl', server.replaceAll(/logIn|step|main.js/g, markup));
+  await frame(page, 'users.js').click();
+  await frame(page, 'users.js').hover();
+  expect(await page.locator('img, .injected').count()).toBe(0);
+  for (const part of ['.flame', '.selected', '#tip', '#leaks', '#trips'])
+    expect(await page.innerText(part)).toContain(markup);
+});
+
+test('10,000 stacks take few elements, and any one can be reached by zooming or by search', async () => {
+  const page = await open(
+    'many.jsonl',
+    manyStacks(10_000, (k) => [`route${k} (/app/routes.js:${k + 1}:1)`]),
+  );
+  expect(await page.innerText('#stacks')).toContain('10,000 stacks held 9.77 MiB');
+  expect(await page.locator('*').count()).toBeLessThan(1000);
+  for (let level = 0; level < 2; level++) await page.locator('.bundle').nth(1).click();
+  expect((await frames(page)).filter((text) => text.startsWith('route')).length).toBeGreaterThan(9);
+  await page.fill('[type=search]', 'route9876');
+  expect(await shareOf(page, 'route9876 routes.js:9877 · 1 KiB')).toBeCloseTo(1, 2);
 });
 
 test('columns keep numbers of any size and sign', () => {
