@@ -23,6 +23,7 @@ import { launchCost } from './sections/launch.ts';
 import { chosenOrdinary, ordinary } from './sections/ordinary.ts';
 import { atomics, sequential } from './sections/sequential.ts';
 import { sorting } from './sections/sorting.ts';
+import { stacks } from './sections/stacks.ts';
 import { tealeaf } from './sections/tealeaf.ts';
 
 const SECTIONS: Record<string, (options: Options) => Promise<Findings>> = {
@@ -45,6 +46,7 @@ const SECTIONS: Record<string, (options: Options) => Promise<Findings>> = {
   fusion,
   frames,
   allocators,
+  stacks,
 };
 
 function conditionsOf({ quick, source }: Options): string {

@@ -15,21 +15,23 @@ export interface Captured {
   readonly stack?: unknown;
 }
 
-/** Any function. */
-export type Callee = (...args: never[]) => unknown;
-
-/** Whether `capture` can leave out the frames from a given function inwards. */
-export const CAN_SKIP = typeof Error.captureStackTrace === 'function';
-
-/** Takes `limit` frames now, from the caller of `callee` if there is one. Putting them into words costs far more. */
-export function capture(limit = OWN_FRAMES, callee?: Callee): Captured {
-  const { stackTraceLimit } = Error;
-  Reflect.set(Error, 'stackTraceLimit', limit);
-  const skips = callee !== undefined && CAN_SKIP;
-  const captured = skips ? {} : new Error();
-  if (skips) Error.captureStackTrace(captured, callee);
-  Reflect.set(Error, 'stackTraceLimit', stackTraceLimit);
+/** Takes `limit` frames now. Putting them into words costs far more. */
+export function capture(limit = OWN_FRAMES): Captured {
+  const before = setLimit(limit);
+  const captured = new Error();
+  setLimit(before);
   return captured;
+}
+
+/** Sets how many frames the engine takes, unless `Error` is frozen, and returns how many it took before. */
+export function setLimit(limit: number): number {
+  const before = Error.stackTraceLimit;
+  try {
+    Error.stackTraceLimit = limit;
+  } catch {
+    // Stacks are then as deep as the engine's own.
+  }
+  return before;
 }
 
 /** The engine's words for a stack, with source maps applied if it has them. */
@@ -73,7 +75,7 @@ function ownFrames(): FrameTest | undefined {
   return library.isOurs;
 }
 
-/** The user's frames, innermost first. `startsAtUser` says that `capture` has left out the library's. */
+/** The user's frames, innermost first. `startsAtUser` says that the engine has left out the library's. */
 export function framesOf(text: string, depth = KEPT_FRAMES, startsAtUser = false): string[] {
   const frames = parse(text);
   const isOurs = ownFrames();

@@ -5,7 +5,7 @@ import { nextTurn } from '#platform/resources/engine';
 import { currentCall } from '../../resources/current-call.ts';
 import type { Events } from '../../resources/events.ts';
 import { Call, frameLines, type Stack, StackTable } from '../../resources/stack-table.ts';
-import type { Callee } from '../../resources/stacks.ts';
+import { setLimit } from '../../resources/stacks.ts';
 import type { Allocation } from '../allocator/allocation.ts';
 import type { AllocatorCore } from '../allocator/core.ts';
 import type { Sample } from '../allocator/sample.ts';
@@ -21,6 +21,8 @@ export interface StackSettings {
 
 /** An allocation that outlives this many later samples has its stack put into words. */
 const MOST_YOUNG = 64;
+/** Room for built-in functions and Node's own between the user's frames. */
+const SPARE_FRAMES = 4;
 /** How many stacks an `OutOfMemoryError` names. */
 const STACKS_IN_ERROR = 3;
 
@@ -51,7 +53,7 @@ export class Stacks {
   readonly depth: number;
   readonly everyBytes: number | undefined;
   /** The bytes to go until the next sample. */
-  private left: number;
+  declare private left: number;
   readonly #events: Events;
   readonly #table: StackTable;
   readonly #tracked = new WeakMap<Allocation, Tracked>();
@@ -74,22 +76,27 @@ export class Stacks {
 
   /** Counts a request, and returns true if it gets no stack. Otherwise call `take`. */
   skips(bytes: number): boolean {
-    if (!(typeof bytes === 'number' && bytes >= 0 && bytes < this.left)) return false;
+    if (typeof bytes !== 'number' || !(bytes >= 0 && bytes < this.left)) return false;
     this.left -= bytes;
     return true;
   }
 
-  /** The sample for a request that `skips` has refused. `callee` is what the user called. */
-  take(bytes: number, callee?: Callee): Sample {
-    const { everyBytes } = this;
-    this.left = this.#gap();
-    const weight = everyBytes !== undefined && typeof bytes === 'number' ? -1 / Math.expm1(-bytes / everyBytes) : 1;
-    return { call: new Call(this.#table).take(callee), weight };
+  /**
+   * The sample for a request that `skips` has refused. `callee` is the method that the user called, and should call
+   * this directly: the engine pays for each frame that it walks, also those that it leaves out.
+   */
+  take(bytes: number, callee?: (...args: never[]) => unknown): Sample {
+    if (callee === undefined || !Error.captureStackTrace) return this.#sampleOf(bytes, this.newCall().take());
+    const captured = {};
+    const limit = setLimit(this.depth + SPARE_FRAMES);
+    Error.captureStackTrace(captured, callee);
+    setLimit(limit);
+    return this.#sampleOf(bytes, new Call(this.#table, captured));
   }
 
-  /** Both of those together. */
-  sample(bytes: number, callee?: Callee): Sample | undefined {
-    return this.skips(bytes) ? undefined : this.take(bytes, callee);
+  /** Both of those together, from anywhere in the library. */
+  sample(bytes: number): Sample | undefined {
+    return this.skips(bytes) ? undefined : this.take(bytes);
   }
 
   /** For work that may move data. It costs nothing unless the work does, or has to wait. */
@@ -150,6 +157,13 @@ export class Stacks {
     return list && `\n${list}`;
   }
 
+  #sampleOf(bytes: number, call: Call): Sample {
+    const { everyBytes } = this;
+    this.left = this.#gap();
+    const isExact = everyBytes === undefined || typeof bytes !== 'number';
+    return { call, weight: isExact ? 1 : -1 / Math.expm1(-bytes / everyBytes) };
+  }
+
   /** Gaps are exponential, so every byte has the same chance, whatever the pattern of the requests. */
   #gap(): number {
     return this.everyBytes === undefined ? 0 : Math.ceil(-Math.log(1 - Math.random()) * this.everyBytes) || 1;
@@ -175,6 +189,8 @@ export class Stacks {
       this.#unwatched.push(tracked);
     }
     if (this.#unwatched.length < this.#compactAt) return;
+    // The collector would empty their entries too, but only after the map had grown.
+    for (const tracked of this.#unwatched) if (!isLive(tracked)) this.#tracked.delete(tracked.allocation);
     this.#unwatched = this.#unwatched.filter(isLive);
     this.#compactAt = 2 * this.#unwatched.length + MOST_YOUNG;
   }
