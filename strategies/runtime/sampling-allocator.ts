@@ -1,23 +1,15 @@
 // The allocator that users hold when stacks are on. A request that is not sampled goes on to the usual fast path.
 
+import type { TypedArrayConstructor } from '../../resources/memory.ts';
 import type { AllocateOptions, Allocation } from '../allocator/allocation.ts';
 import { Allocator } from '../allocator/allocator.ts';
 import type { AllocatorCore } from '../allocator/core.ts';
 import { allocationOf } from '../allocator/owners.ts';
 import { type Sample, withSample } from '../allocator/sample.ts';
-import { type ArrayType, elementBytes } from '../allocator/views.ts';
+import type { ArrayType } from '../allocator/views.ts';
 import type { AllocateAsyncOptions } from '../allocator/waiters.ts';
 import { unwrap } from './handle.ts';
 import type { Stacks } from './stacks.ts';
-
-/** The type that was last asked for. Engines read a constructor's `BYTES_PER_ELEMENT` slowly. */
-const latest: { Type: ArrayType; bytes: number } = { Type: Uint8Array, bytes: 1 };
-
-function noteType(Type: ArrayType): number {
-  latest.bytes = elementBytes(Type);
-  latest.Type = Type;
-  return latest.bytes;
-}
 
 /** Takes each stack at the way in. Its methods are short, so that the fast path can still be inlined in their caller. */
 export class SamplingAllocator extends Allocator {
@@ -54,7 +46,7 @@ export class SamplingAllocator extends Allocator {
   override allocateArray(Type: ArrayType, length: number, options?: AllocateOptions): never {
     const { core } = this;
     const stacks = core.runtime.stacks as Stacks;
-    const bytes = typeof length === 'number' ? length * (Type === latest.Type ? latest.bytes : noteType(Type)) : 0;
+    const bytes = typeof length === 'number' ? length * ((Type as TypedArrayConstructor)?.BYTES_PER_ELEMENT ?? 1) : 0;
     if (stacks.skips(bytes)) return core.allocateArray(Type, length, options) as never;
     return allocateSampledArray(core, Type, length, options, stacks.take(bytes, allocateArray)) as never;
   }

@@ -166,7 +166,10 @@ export class Stacks {
 
   /** Gaps are exponential, so every byte has the same chance, whatever the pattern of the requests. */
   #gap(): number {
-    return this.everyBytes === undefined ? 0 : Math.ceil(-Math.log(1 - Math.random()) * this.everyBytes) || 1;
+    if (this.everyBytes === undefined) return 0;
+    const gap = Math.ceil(-Math.log(1 - Math.random()) * this.everyBytes) || 1;
+    // As a small integer, it keeps floating point out of `skips`.
+    return gap < 2 ** 30 ? gap | 0 : gap;
   }
 
   #add(tracked: Tracked): void {

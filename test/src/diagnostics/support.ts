@@ -15,8 +15,9 @@ export async function collect(): Promise<void> {
   for (let round = 0; round < 3; round++) {
     await new Promise((resolve) => setTimeout(resolve, 2));
     (globalThis.gc as () => void)();
+    // Each registry's finalizers take a turn of their own.
+    for (let turn = 0; turn < 50; turn++) await new Promise(setImmediate);
   }
-  await new Promise((resolve) => setTimeout(resolve, 5));
 }
 
 /** The function that each frame is in. */
