@@ -2,6 +2,7 @@
 
 import { aliasesOf } from '../../managed/coherence/aliases.ts';
 import type { Loop } from '../call/loop.ts';
+import { gcd } from '../compiler/analysis/equation.ts';
 import type { Access, Reach, Term } from '../compiler/frontend/arguments/reach.ts';
 import type { Resolved } from '../compiler/frontend/resolve.ts';
 import type { Domain } from '../compiler/plan.ts';
@@ -24,7 +25,6 @@ interface Sum {
 /** `data` is taken from an element that is the iteration's own, and `undefined` could be anything. */
 type Value = Sum | 'data' | undefined;
 
-const gcd = (a: number, b: number): number => (b === 0 ? Math.abs(a) : gcd(b, a % b));
 const exactly = (value: number): Sum => ({ factors: new Map(), low: value, high: value, stride: 0 });
 const isSum = (value: Value): value is Sum => typeof value === 'object';
 const numberIn = (value: Value) =>
@@ -43,13 +43,13 @@ function add(a: Value, b: Value, times: number): Value {
   const ends = [times * b.low, times * b.high];
   const [low, high] = [a.low + Math.min(...ends), a.high + Math.max(...ends)];
   const isExact = [low, high, ...factors.values()].every(Number.isSafeInteger);
-  return isExact ? { factors, low, high, stride: gcd(a.stride, times * b.stride) } : undefined;
+  return isExact ? { factors, low, high, stride: gcd(a.stride, Math.abs(times) * b.stride) } : undefined;
 }
 
 function join(a: Value, b: Value): Value {
   if (!isSum(a) || !isSum(b)) return a === b ? a : undefined;
   if ((add(a, b, -1) as Sum | undefined)?.factors.size !== 0) return undefined;
-  const stride = gcd(gcd(a.stride, b.stride), a.low - b.low);
+  const stride = gcd(gcd(a.stride, b.stride), Math.abs(a.low - b.low));
   return { factors: a.factors, low: Math.min(a.low, b.low), high: Math.max(a.high, b.high), stride };
 }
 

@@ -1,8 +1,8 @@
 // Every kernel that any test compiles from the source is verified after each pass.
 
 import { observers } from '../../execution/compiler/passes.ts';
-import { verifyModule } from '../../execution/compiler/vector/verify.ts';
-import { verifyKernel } from '../../execution/compiler/verify.ts';
+import { verifyKernel } from './verify-kernel.ts';
+import { verifyModule } from './verify-module.ts';
 
 observers.push((pass, ir) => {
   try {

@@ -5,8 +5,8 @@ import { resolve } from '../../../execution/compiler/frontend/resolve.ts';
 import { lower } from '../../../execution/compiler/passes.ts';
 import { planLaunch } from '../../../execution/compiler/planner.ts';
 import { eachInstruction } from '../../../execution/compiler/vector/ir.ts';
-import { verifyModule } from '../../../execution/compiler/vector/verify.ts';
-import { verifyKernel } from '../../../execution/compiler/verify.ts';
+import { verifyKernel } from '../../support/verify-kernel.ts';
+import { verifyModule } from '../../support/verify-module.ts';
 
 const NARROW = { vectorBytes: 16, address: 'i32', fma: false, interruptible: true, mostLoads: 12 };
 const WIDE = { vectorBytes: 64, address: 'i64', fma: true, interruptible: false, mostLoads: 128 };

@@ -1,6 +1,5 @@
 // Tells what kind of argument a value is.
 
-import { isProxy } from '#platform/execution/compiler/frontend/arguments/proxies';
 import { ManagedArray } from '../../../../managed/arrays/managed-array.ts';
 import { View } from '../../../../managed/arrays/view.ts';
 import { isTypedArray } from '../../../../managed/elements/element-types.ts';
@@ -40,7 +39,6 @@ export function tagOf(value: unknown): string {
 export function kindOf(value: unknown): Kind {
   if (value === null) return 'null';
   if (typeof value !== 'object' && typeof value !== 'function') return typeof value as Kind;
-  if (isProxy(value) && typeof value === 'object') return Array.isArray(value) ? 'list' : 'object';
   if (value instanceof ManagedArray || isTypedArray(value)) return 'array';
   if (value instanceof View) return 'view';
   if (value === atomic) return 'atomic';

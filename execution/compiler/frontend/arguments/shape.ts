@@ -356,8 +356,9 @@ export class Shape {
     const guard = new Guard(parent?.position ?? -1, step, key, name);
     const value = sample ?? (parent ? follow(guard, parent.value) : partOfCall(guard, ...this.#call));
     const argument = new Argument(this, parent, guard, this.all.length, value);
-    guard.kind = step === 'prototype' && typeof value === 'object' && value !== null ? 'object' : kindOf(value);
     guard.isProxy = typeof value === 'object' && isProxy(value);
+    if (guard.isProxy) guard.kind = Array.isArray(value) ? 'list' : 'object';
+    else guard.kind = step === 'prototype' && typeof value === 'object' && value !== null ? 'object' : kindOf(value);
     guard.captured = parent?.isScope === true;
     argument.addressing = value instanceof View ? addressingOf(value) : undefined;
     guard.view = argument.addressing && viewGuard(argument.addressing);

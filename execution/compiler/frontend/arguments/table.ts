@@ -181,7 +181,7 @@ export function gather(column: Column, rows: readonly unknown[], data: TableData
     const row = rows[at];
     if (typeof row === 'number' && ofNumbers >= 0) tags[at] = ofNumbers;
     else {
-      if (!data.takesProxies && isProxy(row)) return false;
+      if (typeof row === 'object' && !data.takesProxies && isProxy(row)) return false;
       tags[at] = row === ABSENT ? -1 : variantOf(column, row, data.samples);
       if (tags[at] < 0 && row !== ABSENT) return false;
       if (typeof row === 'number') ofNumbers = tags[at];

@@ -1,9 +1,9 @@
 // Checks that a kernel keeps the rules of ir.ts. Tests run it after every pass.
 
-import type { Expr, Kernel, KernelArray, Stmt, Type, Variable } from './ir.ts';
-import { isBitwise, isComparison, loadedType, OPERATORS } from './operators.ts';
-import { printExpr } from './print.ts';
-import { eachOperand, expressionsOf } from './walk.ts';
+import type { Expr, Kernel, KernelArray, Stmt, Type, Variable } from '../../execution/compiler/ir.ts';
+import { isBitwise, isComparison, loadedType, OPERATORS } from '../../execution/compiler/operators.ts';
+import { printExpr } from '../../execution/compiler/print.ts';
+import { eachOperand, expressionsOf } from '../../execution/compiler/walk.ts';
 
 /** The variables that are set on every path to a point; undefined where no path leads. */
 type Assigned = Set<Variable> | undefined;

@@ -1,7 +1,21 @@
 // Checks that a module keeps the rules of the vector IR. Tests run it after every pass.
 
-import { type Instruction, isOperation, type PureOpcode, type VectorFunction, type VectorModule } from './ir.ts';
-import { holdsFloats, I32, laneOfElement, type Target, truthOf, typeOf, type ValueType } from './types.ts';
+import {
+  type Instruction,
+  isOperation,
+  type PureOpcode,
+  type VectorFunction,
+  type VectorModule,
+} from '../../execution/compiler/vector/ir.ts';
+import {
+  holdsFloats,
+  I32,
+  laneOfElement,
+  type Target,
+  truthOf,
+  typeOf,
+  type ValueType,
+} from '../../execution/compiler/vector/types.ts';
 
 /** Whether a result of this type fits operands of those. */
 type Rule = (type: ValueType, operands: readonly ValueType[], immediate: number) => boolean;
