@@ -286,13 +286,10 @@ export class Pass {
         return NOTHING;
       case 'ThrowStatement': {
         const { argument } = node;
-        const isStandard =
-          argument.type === 'NewExpression' &&
-          argument.arguments.length < 2 &&
-          this.#visit(argument.callee).includes(UNKNOWN) &&
-          /^[A-Z]\w*Error$|^Error$/.test(pathOf(argument.callee)?.join('.') ?? '');
-        if (!isStandard && !/Literal$/.test(argument.type))
-          pointsTo.usage.unportable ??= 'what it throws would come back as a copy';
+        const isMessageOnly = argument.type === 'NewExpression' && argument.arguments.length < 2;
+        // A standard error holds only its message, as a string.
+        if (!isMessageOnly || this.#visit(argument.callee).some((ref) => ref !== UNKNOWN))
+          pointsTo.usage.throwsAnything = true;
         this.#escape(argument);
         return NOTHING;
       }

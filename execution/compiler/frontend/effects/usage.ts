@@ -43,6 +43,8 @@ export class Usage {
   missing: string | undefined;
   /** Why some of the arguments were left unread. */
   unread: string | undefined;
+  /** The body may throw a value that is not followed. */
+  throwsAnything = false;
   readonly #shape: Shape;
   readonly #depth: Depth;
   readonly #needed = new Set<Argument>();
@@ -187,7 +189,11 @@ export class Usage {
   finish(): ArrayUse[] {
     const { all, root } = this.#shape;
     for (const argument of all) if (argument.guard.isProxy) this.giveUp(argument, 'is a Proxy');
-    for (const argument of this.#lost) this.#checkLost(argument);
+    for (const argument of this.#lost) {
+      this.#checkLost(argument);
+      if (this.throwsAnything && !isPrimitive(argument.value))
+        this.unportable ??= `\`${argument.name}\` may be thrown, and would come back as a copy`;
+    }
     if (this.#changesUnknown || this.#storesUnknown || this.unknown || this.unread) {
       for (const lost of this.#lost) if (lost.kind === 'array' || lost.kind === 'view') this.access(lost, true, true);
     }
