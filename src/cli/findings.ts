@@ -3,7 +3,7 @@
 import { formatBytes, formatTable } from '../../resources/format.ts';
 import { type Holding, totalOf } from '../trace/call-tree.ts';
 import type { Leg, RoundTrip } from '../trace/round-trips.ts';
-import { largestAt } from '../trace/summary.ts';
+import { largestAt, notesOf } from '../trace/summary.ts';
 import type { Timeline } from '../trace/timeline.ts';
 import { counted } from './command.ts';
 
@@ -61,6 +61,17 @@ export function growthLines(title: string, grown: readonly Holding[], estimated:
     `${title}: ${about}${formatBytes(totalOf(grown).bytes)} in ${counted(grown.length, 'stack')}${estimated ? ', estimated from samples' : ''}`,
     ...indent([...body, ...rest(grown.length, 'stack')]),
   ];
+}
+
+/** The first warnings that the program was given. */
+export function warningLines(timeline: Timeline): string[] {
+  const messages = [...new Set(notesOf(timeline, 'warning').map(({ text }) => text))];
+  if (messages.length === 0) return [];
+  const body = messages.slice(0, SHOWN_GROUPS).flatMap((message) => {
+    const [first, ...others] = message.split('\n');
+    return [first, ...indent(others)];
+  });
+  return ['Warnings', ...indent([...body, ...rest(messages.length, 'warning')])];
 }
 
 /** Both ways of the round trips that moved most. */

@@ -11,7 +11,7 @@ import { timelineOf } from '../trace/timeline.ts';
 import { type Command, counted, UsageError } from './command.ts';
 import { describeEnding } from './ending.ts';
 import { checkDistinct, loadTrace, writeOutput } from './files.node.ts';
-import { growthLines, liveLines, roundTripLines } from './findings.ts';
+import { growthLines, liveLines, roundTripLines, warningLines } from './findings.ts';
 import { findMoment } from './moments.ts';
 import { pageOf } from './page/document.node.ts';
 
@@ -91,6 +91,7 @@ A MOMENT is start, peak, end, a mark's label, or a time such as 1.5s or 20ms.`,
       liveLines(describeEnding(ending).title, timeline, times.length - 1),
       since ? growthLines(`Growth from ${since.name} to ${chosen.name}`, holdings(), estimated) : [],
       roundTripLines(roundTrips(timeline)),
+      warningLines(timeline),
       [`Wrote ${output}${kind.readers}`],
     ];
     return { data: {}, lines: paragraphs.flatMap((lines) => (lines.length > 0 ? ['', ...lines] : [])).slice(1) };

@@ -181,6 +181,10 @@ export function summarize(timeline: Timeline) {
     transfersByLabel: transferTotals(timeline, true),
     roundTrips: roundTrips(timeline),
     kernels: kernelTotals(timeline),
+    recordedWarnings: notesOf(timeline, 'warning').map(({ at, text }) => ({
+      message: text,
+      milliseconds: milliseconds(at),
+    })),
     marks: notesOf(timeline, 'mark').map(({ at, text }) => ({ label: text, milliseconds: milliseconds(at) })),
   };
 }

@@ -98,9 +98,12 @@ export function explainOnHover(
     tip.style.left = `${Math.max(0, Math.min(clientX + 14, innerWidth - tip.offsetWidth - 8))}px`;
     tip.style.top = `${Math.min(clientY + 16, innerHeight - tip.offsetHeight - 8)}px`;
   });
-  target.addEventListener('pointerleave', () => {
-    tip.hidden = true;
-  });
+  // A click may change what is under the pointer.
+  for (const type of ['pointerleave', 'click']) {
+    target.addEventListener(type, () => {
+      tip.hidden = true;
+    });
+  }
 }
 
 /** The first position from 0 to `length` at which `isBefore` is false. */

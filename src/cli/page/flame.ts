@@ -10,7 +10,7 @@ const ROW_HEIGHT = 22;
 const MIN_FRAME_PIXELS = 10;
 const BUNDLE_PIXELS = 90;
 /** A frame that is narrower than this has no room for a word. */
-const MIN_CAPTION_PIXELS = 18;
+const MIN_CAPTION_PIXELS = 36;
 /** Rows below the frame that is zoomed to. */
 const MAX_ROWS = 200;
 /** Yellow is left for what a search finds. */

@@ -63,7 +63,8 @@ canvas { display: block; width: 100%; min-width: 0; }
 .selected { min-height: 20px; margin: 8px 0 0; overflow-wrap: anywhere; }
 summary { cursor: pointer; }
 .line { display: block; padding-left: 14px; color: var(--soft); }
-td:has(details) { max-width: 640px; }
+td:has(details) { max-width: 720px; }
+tr:has(details) td:not(.number) { min-width: 130px; }
 .maps { display: grid; grid-template-columns: minmax(0, 1fr); gap: 10px; overflow-wrap: anywhere; }
 .maps:empty::after { content: "No pool was used."; color: var(--soft); font-style: italic; }
 .map canvas { margin-top: 4px; }

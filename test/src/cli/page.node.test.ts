@@ -190,7 +190,7 @@ test('frames stay text', async () => {
   const markup = '<img src=x><b class=injected>&amp;<!--';
   const page = await open('markup.jsonl', server.replaceAll(/logIn|step|main.js/g, markup));
   await frame(page, 'users.js').click();
-  await frame(page, 'users.js').hover();
+  await frame(page, 'users.js').hover({ position: { x: 9, y: 9 } });
   expect(await page.locator('img, .injected').count()).toBe(0);
   for (const part of ['.flame', '.selected', '#tip', '#leaks', '#trips'])
     expect(await page.innerText(part)).toContain(markup);
@@ -204,7 +204,8 @@ test('10,000 stacks take few elements, and any one can be reached by zooming or 
   expect(await page.innerText('#stacks')).toContain('10,000 stacks held 9.77 MiB');
   expect(await page.locator('*').count()).toBeLessThan(1000);
   for (let level = 0; level < 2; level++) await page.locator('.bundle').nth(1).click();
-  expect((await frames(page)).filter((text) => text.startsWith('route')).length).toBeGreaterThan(9);
+  await page.locator('.flame div').nth(2).click();
+  expect(await page.innerText('.selected')).toMatch(/^route\d+ \/app\/routes.js:\d+:1 1 KiB/);
   await page.fill('[type=search]', 'route9876');
   expect(await shareOf(page, 'route9876 routes.js:9877 · 1 KiB')).toBeCloseTo(1, 2);
 });
