@@ -79,10 +79,8 @@ export class Order implements Part {
     work: Work<T>,
     reach?: typeof EVERYTHING,
   ): T | Promise<T> {
-    const call = this.#runtime.stacks?.newCall();
-    const owners = pinOwners(operands);
-    if (call === undefined) return this.#schedule(operands, uses, gpu, work, owners, reach);
-    return during(call, (this.#schedule<T>).bind(this), operands, uses, gpu, work, owners, reach);
+    if (this.#runtime.stacks !== undefined) return this.#runAsCall(operands, uses, gpu, work, reach);
+    return this.#schedule(operands, uses, gpu, work, pinOwners(operands), reach);
   }
 
   /**
@@ -120,6 +118,17 @@ export class Order implements Part {
 
   synchronize(): Promise<void> | undefined {
     return this.settled();
+  }
+
+  /** Apart from `run`, which would pay for the closure even with stacks off. */
+  #runAsCall<T>(
+    operands: readonly Operand[],
+    uses: readonly Use[],
+    gpu: boolean,
+    work: Work<T>,
+    reach: typeof EVERYTHING | undefined,
+  ): T | Promise<T> {
+    return this.asCall(() => this.#schedule(operands, uses, gpu, work, pinOwners(operands), reach));
   }
 
   #schedule<T>(

@@ -325,7 +325,7 @@ export class Acquisition {
       for (const [begin, end] of written.within()) storage.markWritten(copy, begin, end);
       storage.coarsen();
       undo?.arm();
-      return { need, copy, undo };
+      return { need, copy, undo, copyBack: need.transient ? carry(fetch) : undefined };
     });
     const byStorage = new Map(held.map(({ need, copy }) => [need.storage, copy]));
     const copies = operands.map((operand, slot) =>

@@ -1,9 +1,8 @@
 // Arrays that are in place for one piece of work, and stay there until it ends.
 
-import { carry } from '../../resources/current-call.ts';
 import type { GpuMemory } from '../../resources/memory.ts';
 import type { Copy } from '../coherence/copy.ts';
-import { allSettled, fetch } from '../coherence/movement.ts';
+import { allSettled, type fetch } from '../coherence/movement.ts';
 import { readAhead } from '../coherence/read-ahead.ts';
 import { isRegion, type Operand, type Region, wrappedArray } from '../coherence/region.ts';
 import type { Undo } from '../coherence/undo.ts';
@@ -25,9 +24,9 @@ export interface Held {
   readonly need: Need;
   readonly copy: Copy;
   readonly undo: Undo | undefined;
+  /** For a plain array: `fetch`, as part of the call that the hold is for. */
+  readonly copyBack?: typeof fetch | undefined;
 }
-
-const isTransient = ({ need }: Held): boolean => need.transient;
 
 /** The memory of some work's operands. It must be ended exactly once, by `release` or a successful `rewind`. */
 export class Hold {
@@ -38,8 +37,6 @@ export class Hold {
   readonly #copies: readonly (Copy | undefined)[];
   readonly #pinned: readonly (Copy | undefined)[];
   readonly #held: readonly Held[] | undefined;
-  /** Copies plain arrays back, as part of the call that this is for. */
-  readonly #copyBack: typeof fetch;
   #places: (Place | undefined)[] | undefined;
   #ended = false;
 
@@ -60,7 +57,6 @@ export class Hold {
     this.#copies = copies;
     this.#pinned = pinned;
     this.#held = held;
-    this.#copyBack = held?.some(isTransient) ? carry(fetch) : fetch;
   }
 
   /** By slot, for work in `shared` or `gpu`. Undefined for an empty footprint. */
@@ -140,10 +136,10 @@ export class Hold {
       return this.#letGo();
     }
     const downloads: Promise<void>[] = [];
-    for (const { need } of held) {
-      if (!need.transient) continue;
+    for (const { need, copyBack } of held) {
+      if (copyBack === undefined) continue;
       try {
-        const download = this.#copyBack(need.storage.home as Copy, need.written);
+        const download = copyBack(need.storage.home as Copy, need.written);
         if (download !== undefined) downloads.push(download);
       } catch (error) {
         downloads.push(Promise.reject(error));
