@@ -4,8 +4,9 @@ import { type Allocator, AllocatorManager, dynamicPool, type ManagerOptions, Res
 
 const [comparison, shape, size] = process.argv.slice(2);
 const BYTES = Number(size);
-const ROUNDS = process.argv.includes('--quick') ? 9 : 31;
-const ROUND_MS = 10;
+const ROUNDS = process.argv.includes('--quick') ? 51 : 201;
+/** Short, so that most rounds are not interrupted. */
+const ROUND_MS = 1;
 /** The frames between a loop and the event loop, as in a small server. */
 const FRAMES = 10;
 const BATCH = 1000;
@@ -39,7 +40,7 @@ function beneath(frames: number, loop: Loop, times: number): number {
 async function race(contenders: Record<string, Loop>): Promise<Record<string, number>> {
   const runners = Object.entries(contenders).map(([name, loop]) => {
     let times = 16;
-    for (let pass = 0; pass < 5; pass++) while (beneath(FRAMES, loop, times) < ROUND_MS) times *= 2;
+    for (let pass = 0; pass < 40; pass++) while (beneath(FRAMES, loop, times) < ROUND_MS) times *= 2;
     return { name, loop, times, samples: [] as number[] };
   });
   for (let round = 0; round < ROUNDS; round++) {

@@ -43,6 +43,12 @@ function freesWithoutHandles(allocator: AllocatorCore | undefined): boolean {
   return name === 'monotonic' || isShared || freesWithoutHandles(allocator.parent);
 }
 
+/** One for all managers: if a registry is collected while it has finalizers due, V8 may never run any again. */
+const dropped = /* @__PURE__ */ new FinalizationRegistry<WeakRef<Allocation>>((held) => {
+  const allocation = held.deref();
+  if (allocation !== undefined) (allocation.core.runtime.stacks as Stacks).onDropped(allocation);
+});
+
 const isLive = ({ allocation }: Tracked): boolean => allocation.slot >= 0 && allocation !== allocation.lifetime.cached;
 
 /**
@@ -63,7 +69,6 @@ export class Stacks {
   #unwatched: Tracked[] = [];
   #compactAt = MOST_YOUNG;
   #isDue = false;
-  readonly #dropped = new FinalizationRegistry<WeakRef<Allocation>>((held) => this.#warn(held.deref()));
   readonly #warned = new Set<Stack | undefined>();
 
   constructor(events: Events, { depth, everyBytes }: StackSettings) {
@@ -207,14 +212,15 @@ export class Stacks {
       if (handle === undefined || !isLive(tracked)) continue;
       if (array !== undefined) keptBy(array, handle);
       tracked.weak = new WeakRef(handle);
-      this.#dropped.register(handle, new WeakRef(allocation));
+      dropped.register(handle, new WeakRef(allocation));
     }
     this.#unwatched = [];
     this.#compactAt = MOST_YOUNG;
   }
 
-  #warn(allocation: Allocation | undefined): void {
-    if (!allocation?.live || freesWithoutHandles(allocation.core)) return;
+  /** Hears that the handle of one of its allocations has been collected. */
+  onDropped(allocation: Allocation): void {
+    if (!allocation.live || freesWithoutHandles(allocation.core)) return;
     const stack = this.of(allocation)?.call.resolve();
     if (this.#warned.has(stack)) return;
     this.#warned.add(stack);
