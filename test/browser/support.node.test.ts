@@ -49,8 +49,8 @@ function tooNew(text: string, browser: Name): string[] {
     .map((m) => `${m.owner}.${m.name}`);
 }
 
-/** What the code looks for before using, as the tests in a browser without them show. */
-const DETECTED = ['Symbol.dispose', 'Symbol.asyncDispose'];
+/** What the code looks for before using, as the tests that run without them show. */
+const DETECTED = ['Symbol.dispose', 'Symbol.asyncDispose', 'Error.captureStackTrace'];
 
 /** Only the names are the same: the code calls `resize` on its own arrays and `grow` on a Wasm memory. */
 const NAMESAKES = ['ArrayBuffer.resize', 'SharedArrayBuffer.grow'];

@@ -47,6 +47,19 @@ describe('stacks', () => {
     expect(warnings).toEqual([{ code: 'LEAK', message: expect.stringMatching(list) }]);
   });
 
+  test('are the same on an engine without Error.captureStackTrace', () => {
+    const { rm } = withStacks();
+    const { thumbnail } = app(rm.makeAllocator('pool', 'host', dynamicPool()));
+    const { captureStackTrace } = Error;
+    Error.captureStackTrace = undefined;
+    try {
+      thumbnail();
+    } finally {
+      Error.captureStackTrace = captureStackTrace;
+    }
+    expect(names(rm.snapshot().allocations[0].stack).slice(0, 2)).toEqual(['getBuffer', 'thumbnail']);
+  });
+
   test('are taken for every way to allocate, also after a wait, and are written once in a trace', async () => {
     const { rm } = withStacks();
     const host = rm.getAllocator('host');
