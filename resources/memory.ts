@@ -7,7 +7,7 @@ import { originOfBuffer } from './origins.ts';
 export type SpaceName = 'host' | 'shared' | 'gpu' | 'file';
 
 /** `Float16Array`, where the program's libraries declare it. */
-type Float16 = typeof globalThis extends { Float16Array: { prototype: infer Instance } } ? Instance : never;
+export type Float16 = typeof globalThis extends { Float16Array: { prototype: infer Instance } } ? Instance : never;
 
 /** Any of JavaScript's typed arrays. */
 export type TypedArray =

@@ -25,13 +25,15 @@ export type {
   DeviceLostEvent,
   EvictEvent,
   LaunchEvent,
+  OutOfMemoryEvent,
   TransferEvent,
   WarningEvent,
 } from '../resources/events.ts';
 export type { GpuOptions } from '../resources/gpu/context.ts';
-export type { TypedArrayConstructor } from '../resources/memory.ts';
+export type { Float16, TypedArrayConstructor } from '../resources/memory.ts';
 export type { TransferTotal } from '../resources/transfers.ts';
 export type { WasmResource } from '../resources/wasm-space.ts';
+export type { BufferType } from '../strategies/allocator/views.ts';
 export type { CoalesceHeuristic, PoolState } from '../strategies/heaps/coalescing.ts';
 export type { FixedPoolOptions } from '../strategies/heaps/fixed-pool.ts';
 export type { MixedPoolOptions } from '../strategies/heaps/mixed-pool.ts';
@@ -39,5 +41,6 @@ export type { MonotonicOptions } from '../strategies/heaps/monotonic.ts';
 export type { SharedHeapStats } from '../strategies/heaps/shared-heap.ts';
 export type { SlotPoolOptions } from '../strategies/heaps/slot-pool.ts';
 export type { HeapStats, UsageOption } from '../strategies/heaps/strategy.ts';
+export type { ThreadSafeOptions } from '../strategies/threads/thread-safe.ts';
 export type { AllocationGroup } from './diagnostics/live.ts';
 export type { AllocatorSnapshot, KernelSnapshot, SpaceSnapshot } from './snapshot.ts';
