@@ -43,13 +43,16 @@ export class Lines {
   /** The number of the next line. */
   number = 1;
   readonly #onLine: (line: string, number: number) => void;
+  readonly #isStrict: () => boolean;
   #encoding: string | undefined;
   /** The bytes after the last line break. Only whole lines are decoded, so a fault can be given its line. */
   #rest: Uint8Array = new Uint8Array(0);
   #afterReturn = false;
 
-  constructor(onLine: (line: string, number: number) => void) {
+  /** `isStrict` says whether the next line must be valid text, which other programs' output need not be. */
+  constructor(onLine: (line: string, number: number) => void, isStrict: () => boolean) {
     this.#onLine = onLine;
+    this.#isStrict = isStrict;
   }
 
   push(chunk: Uint8Array): void {
@@ -64,7 +67,7 @@ export class Lines {
   /** What follows the last line break, without a last character that is cut short. */
   finish(): string {
     try {
-      return new TextDecoder(this.#encoding, { fatal: true }).decode(this.#rest, { stream: true });
+      return new TextDecoder(this.#encoding, { fatal: this.#isStrict() }).decode(this.#rest, { stream: true });
     } catch {
       throw this.#badText();
     }
@@ -95,16 +98,17 @@ export class Lines {
 
   #emit(bytes: Uint8Array): void {
     let text: string;
+    let isValid = true;
     try {
       text = this.#decode(bytes, true);
     } catch {
-      const lines = this.#split(this.#decode(bytes, false));
-      const bad = lines.findIndex((line) => line.includes('\ufffd'));
-      // An earlier line may have a fault of its own, which then comes first.
-      for (const line of lines.slice(0, bad)) this.#onLine(line, this.number++);
-      throw this.#badText();
+      text = this.#decode(bytes, false);
+      isValid = false;
     }
-    for (const line of this.#split(text)) this.#onLine(line, this.number++);
+    for (const line of this.#split(text)) {
+      if (!isValid && line.includes('\ufffd') && this.#isStrict()) throw this.#badText();
+      this.#onLine(line, this.number++);
+    }
     this.#afterReturn = text.endsWith('\r');
   }
 

@@ -1,4 +1,4 @@
-// Reads a trace from its bytes. What comes before the header is skipped, and a trace that was cut off is read up to its
+// Reads a trace from its bytes. Other output around it is skipped, and a trace that was cut off is read up to its
 // last whole line. Other damage is refused.
 
 import { FORMAT, type Header, type TraceData, type TraceRecord } from './format.ts';
@@ -6,6 +6,7 @@ import { Lines, TraceError } from './lines.ts';
 import { excerpt, headerFault, Validator } from './validate.ts';
 
 const NOT_JSON = Symbol('not JSON');
+const HEADER_START = `{"format":"${FORMAT}"`;
 
 function parse(line: string): unknown {
   try {
@@ -17,13 +18,17 @@ function parse(line: string): unknown {
 
 /** Reads and checks a trace as its bytes arrive. Either method may throw a `TraceError` with the line and the cause. */
 export class TraceReader {
-  readonly #lines = new Lines((line, number) => this.#take(line.trim(), number));
+  readonly #lines = new Lines(
+    (line, number) => this.#take(line.trim(), number),
+    () => this.#header !== undefined && !this.#validator.ended,
+  );
   readonly #records: TraceRecord[] = [];
   readonly #validator = new Validator();
   readonly #warnings: string[] = [];
   #header: Header | undefined;
   /** The first line of other output before the header. */
   #skipped: { line: string; number: number } | undefined;
+  #hasTrailer = false;
   #lastLine = 0;
 
   push(chunk: Uint8Array): void {
@@ -52,6 +57,15 @@ export class TraceReader {
 
   #take(line: string, number: number): void {
     if (line === '') return;
+    if (this.#validator.ended && !line.startsWith('{"t":') && !line.includes(HEADER_START)) {
+      if (!this.#hasTrailer) {
+        this.#warnings.push(
+          `The trace ends at line ${this.#lastLine}. The other output after it was skipped, from ${excerpt(line)} on.`,
+        );
+      }
+      this.#hasTrailer = true;
+      return;
+    }
     this.#lastLine = number;
     const fault = this.#header ? this.#takeRecord(line) : this.#seekHeader(line, number);
     if (fault) throw new TraceError(number, fault);
@@ -65,12 +79,15 @@ export class TraceReader {
   }
 
   #seekHeader(line: string, number: number): string | undefined {
-    const value = line.startsWith('{') ? (parse(line) as Partial<Header>) : undefined;
+    // Output that did not end its last line leaves the header in the middle of one.
+    const start = Math.max(0, line.indexOf(HEADER_START));
+    const value = line[start] === '{' ? (parse(line.slice(start)) as Partial<Header>) : undefined;
     if (value?.format !== FORMAT) {
       this.#skipped ??= { line, number };
       return undefined;
     }
     this.#header = value as Header;
+    if (start > 0) this.#skipped ??= { line: line.slice(0, start), number };
     if (this.#skipped) {
       this.#warnings.push(
         `The trace begins at line ${number}. The other output before it was skipped, from ${excerpt(this.#skipped.line)} on.`,

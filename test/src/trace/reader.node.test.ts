@@ -67,6 +67,17 @@ test.each(Object.keys(FORMS))('%s changes nothing, wherever the chunks end', (fo
   for (const size of [1, 7, 1e6]) expect(readTrace(inChunks(FORMS[form], size))).toEqual(whole);
 });
 
+test.each([
+  ['in a legacy code page', 'd\xe9marr\xe9\n', '', /begins at line 2/],
+  ['with no line break before the header', 'Loading... ', '', /begins at line 1.*"Loading... "/],
+  ['after the end', '', 'done\n{"level":30}\ntermin\xe9\n\xe9 ', new RegExp(`ends at line ${lines.length}\\..*"done"`)],
+])('other output %s is skipped with one warning', (_, before, after, warning) => {
+  const bytes = Buffer.concat([Buffer.from(before, 'latin1'), Buffer.from(text), Buffer.from(after, 'latin1')]);
+  for (const size of [1, 7, 1e6]) {
+    expect(readTrace(inChunks(bytes, size))).toEqual({ ...whole, warnings: [expect.stringMatching(warning)] });
+  }
+});
+
 test('the order of keys changes nothing', () => {
   const reversed = (_: string, value: unknown) =>
     value?.constructor === Object ? Object.fromEntries(Object.entries(value).reverse()) : value;
