@@ -25,6 +25,11 @@ export function findMoment(timeline: Timeline, option: 'at' | 'since', value: st
   const time = /^(\d+(?:\.\d+)?) ?(m?s)$/.exec(value);
   if (time) {
     const microseconds = Math.round(Number(time[1]) * (time[2] === 's' ? 1e6 : 1e3));
+    // Compared as the report prints it, so that its own figure is accepted.
+    const length = ((times.at(-1) ?? 0) / 1000).toFixed(1);
+    if (microseconds > Math.max(times.at(-1) ?? 0, Math.round(Number(length) * 1000))) {
+      throw new UsageError(`--${option} is ${value}, but the trace ends at ${length} ms.`);
+    }
     const after = times.findIndex((t) => t > microseconds);
     return { at: Math.max(0, (after < 0 ? times.length : after) - 1), name: value };
   }

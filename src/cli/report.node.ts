@@ -41,7 +41,10 @@ A MOMENT is start, peak, end, a mark's label, or a time such as 1.5s or 20ms.`,
     const { path, options } = call;
     const { format = 'html' } = options;
     const kind = FORMATS.get(format);
-    if (!kind) throw new UsageError(`--format must be heapprofile, html or perfetto, not ${describeValue(format)}.`);
+    if (!kind) {
+      const hint = /^(json|te?xt)$/.test(format) ? ' The figures are printed as text, or with --json as JSON.' : '';
+      throw new UsageError(`--format must be heapprofile, html or perfetto, not ${describeValue(format)}.${hint}`);
+    }
     const stem = path === '-' ? 'trace' : path.replace(/(\.(jsonl?|ndjson|trace))?(\.gz)?$/i, '');
     const output = options.output ?? (call.json ? null : `${stem}.${kind.extension}`);
     if (output !== null) checkDistinct(path, output);

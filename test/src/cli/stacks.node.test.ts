@@ -90,6 +90,9 @@ test('what was there before the trace began is no growth', async () => {
 test.each([
   [['--at', 'wram'], /--at must be start, peak, end.*not 'wram'. The marks are 'warm'/],
   [['--since', 'end', '--at', 'warm'], /the end comes after the mark 'warm'/],
+  [['--since', '99s'], /--since is 99s, but the trace ends at [\d.]+ ms/],
+  [['--at', '99s'], /--at is 99s, but the trace ends at/],
+  [['--format', 'json'], /not 'json'.*with --json/],
 ])('%j is refused', async (options, message) => {
   expect(await report(server, ...options)).toMatchObject({ status: 2, stderr: expect.stringMatching(message) });
 });
@@ -163,4 +166,9 @@ test('other output before the header is skipped with a warning, and still counts
   expect((await report(noise + released)).stderr).toMatch(/^memferry: warning: The trace begins at line 7/);
   expect((await report(noise + released.replace('"mark"', 'mark'))).stderr).toMatch(/line 12: /);
   expect(await report(noise)).toMatchObject({ status: 1, stderr: expect.stringMatching(/not a memferry trace/) });
+});
+
+test('the length that the report prints is a moment', async () => {
+  const [, length] = /over ([\d.]+) ms/.exec((await report(released)).stdout) ?? [];
+  expect((await report(released, '--at', `${length}ms`)).status).toBe(0);
 });
