@@ -12,15 +12,17 @@ const BALLAST_BYTES = 2 ** 26 + 2 ** 20;
 const MOST_WAIT_MS = 50;
 const MOST_TURNS = 10_000;
 
+/** It is never dropped: if a registry is collected while it has finalizers due, V8 may never run any again. */
+const sentinels = /* @__PURE__ */ new FinalizationRegistry<{ collected: boolean }>((watch) => {
+  watch.collected = true;
+});
+
 /** Resolves once a full collection has ended and finalizers have had their turn, or after a short wait. */
 export async function collectGarbage(): Promise<void> {
   // What a WeakRef or a finalizer has seen in this turn survives it.
   await nextTurn();
   const watch = { collected: false, ballast: [] as ArrayBuffer[] };
-  const sentinel = new FinalizationRegistry(() => {
-    watch.collected = true;
-  });
-  sentinel.register({}, undefined, watch);
+  sentinels.register({}, watch);
   try {
     watch.ballast.push(new ArrayBuffer(BALLAST_BYTES));
   } catch {
@@ -29,6 +31,5 @@ export async function collectGarbage(): Promise<void> {
   watch.ballast.pop();
   const deadline = performance.now() + MOST_WAIT_MS;
   for (let turn = 0; !watch.collected && turn < MOST_TURNS && performance.now() < deadline; turn++) await nextTurn();
-  sentinel.unregister(watch);
   await nextTurn();
 }

@@ -29,6 +29,11 @@ const acquireAlone: AcquireAlone = (space, region, footprint) => {
   return new Acquisition(residency, space, needsOf(residency, space, [region], [footprint]), [footprint], []).run();
 };
 
+/** One for all managers: if a registry is collected while it has finalizers due, V8 may never run any again. */
+const dropped = /* @__PURE__ */ new FinalizationRegistry<[WeakRef<Residency>, number]>(([residency, id]) =>
+  residency.deref()?.reclaimDropped(id),
+);
+
 /** The part of a manager that keeps its managed arrays. */
 export class Residency implements Part, Ledger, Services {
   readonly runtime: Runtime;
@@ -38,8 +43,8 @@ export class Residency implements Part, Ledger, Services {
   readonly confirmations = new Confirmations();
   readonly evictor: Evictor;
   bytes = 0;
-  readonly #storages = new Set<Storage>();
-  readonly #dropped = new FinalizationRegistry<Storage>((storage) => this.#collected(storage));
+  readonly #storages = new Map<number, Storage>();
+  readonly #weak = new WeakRef(this);
   readonly garbage = new GarbageWatch(() => ({ arrays: this.#storages.size, bytes: this.bytes }));
 
   constructor(runtime: Runtime) {
@@ -50,14 +55,14 @@ export class Residency implements Part, Ledger, Services {
     this.inFlight = new InFlight(this.stalls.awaitedAll);
     this.evictor = new Evictor(runtime, this.inFlight);
     runtime.gpu.onLost(() => {
-      for (const storage of this.#storages) if (storage.busy === undefined) storage.prune();
+      for (const storage of this.#storages.values()) if (storage.busy === undefined) storage.prune();
     });
   }
 
   /** Keeps a new array until it is discarded, or until nothing refers to `anchor`. */
   adopt(storage: Storage, anchor: Anchor): void {
-    this.#storages.add(storage);
-    this.#dropped.register(anchor, storage, storage);
+    this.#storages.set(storage.id, storage);
+    dropped.register(anchor, [this.#weak, storage.id], storage);
     if (storage.options.internal) return;
     storage.sample = this.runtime.stacks?.sample(storage.bytes);
     // At once, since the engine's frames may refer to the array.
@@ -67,13 +72,13 @@ export class Residency implements Part, Ledger, Services {
 
   /** Gives back an array's memory, after the work that has been called on it. */
   discard(storage: Storage): void {
-    if (!this.#storages.has(storage)) return;
-    this.#dropped.unregister(storage);
+    if (!this.#storages.has(storage.id)) return;
+    dropped.unregister(storage);
     storage.discarded = true;
     const destroy = (): Promise<void> | undefined => {
       if (storage.busy !== undefined) return storage.busy.then(destroy);
       for (const copy of storage.copies) storage.drop(copy);
-      this.#storages.delete(storage);
+      this.#storages.delete(storage.id);
       storage.endWatch?.();
       return undefined;
     };
@@ -133,7 +138,7 @@ export class Residency implements Part, Ledger, Services {
   }
 
   snapshot(): { arrays: ArraySnapshot[] } {
-    return { arrays: [...this.#storages].filter(({ options }) => !options.internal).map(snapshotOf) };
+    return { arrays: [...this.#storages.values()].filter(({ options }) => !options.internal).map(snapshotOf) };
   }
 
   metrics(): object {
@@ -141,7 +146,7 @@ export class Residency implements Part, Ledger, Services {
   }
 
   holdings(): Holding[] {
-    return [...this.#storages].map(holdingOf);
+    return [...this.#storages.values()].map(holdingOf);
   }
 
   report(): string {
@@ -162,8 +167,8 @@ export class Residency implements Part, Ledger, Services {
 
   /** The memory of users' arrays is left for the manager, which reports it as leaked and frees it. */
   dispose(): void {
-    for (const storage of this.#storages) {
-      this.#dropped.unregister(storage);
+    for (const storage of this.#storages.values()) {
+      dropped.unregister(storage);
       storage.endWatch?.();
       for (const copy of storage.copies) {
         if (storage.options.internal || copy === storage.home) storage.drop(copy);
@@ -173,7 +178,10 @@ export class Residency implements Part, Ledger, Services {
     this.#storages.clear();
   }
 
-  #collected(storage: Storage): void {
+  /** Reclaims the array with this id, to which nothing refers any more. */
+  reclaimDropped(id: number): void {
+    const storage = this.#storages.get(id);
+    if (storage === undefined) return;
     const holding = { ...holdingOf(storage), allocations: [] };
     if (holding.isUsers) for (const part of this.runtime.parts.values()) part.collected?.(holding);
     this.discard(storage);

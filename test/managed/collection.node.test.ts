@@ -1,6 +1,7 @@
 import { dynamicPool, managed, ResourceManager, view } from 'memferry';
 import { expect, test } from 'vitest';
 import { runtimeOf } from '../../src/resource-manager.ts';
+import { runInProcess } from '../support/child.ts';
 import { ramp, setUp } from './support.ts';
 
 const N = 256;
@@ -88,4 +89,26 @@ test('a destroyed pool that managed arrays used leaves nothing behind', async ()
   })();
   await collect();
   expect(pool.deref()).toBeUndefined();
+});
+
+test('dropped arrays are still reclaimed after a manager was collected with finalizers due', () => {
+  const { stdout, stderr } = runInProcess(
+    `const { managed } = await import('./src/managed.ts');
+    const turns = async () => { for (let i = 0; i < 20; i++) await new Promise(setImmediate); };
+    const drop = (manager) => { for (let i = 0; i < 3; i++) managed(Float32Array, 10, { manager }); };
+    let first = new memferry.ResourceManager();
+    drop(first);
+    await turns();
+    gc();
+    first = undefined;
+    gc();
+    await turns();
+    const second = new memferry.ResourceManager();
+    drop(second);
+    for (let round = 0; round < 2; round++) await turns().then(gc);
+    await turns();
+    console.log(second.snapshot().arrays.length);`,
+    { env: { NODE_OPTIONS: '--expose-gc' } },
+  );
+  expect({ stdout, stderr }).toEqual({ stdout: '0\n', stderr: '' });
 });
