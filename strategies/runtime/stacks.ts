@@ -224,10 +224,13 @@ export class Stacks {
     const stack = this.of(allocation)?.call.resolve();
     if (this.#warned.has(stack)) return;
     this.#warned.add(stack);
+    // A posted array is a new object in the worker, and again when it comes back, so nothing here can see it.
+    const posted =
+      allocation.space === 'shared' ? ' If a worker has it, keep the array that you posted until then.' : '';
     this.#events.warn(
       'ALLOCATION_DROPPED',
       `The ${allocation} was garbage-collected without being freed. It stays allocated, as a subarray may still use ` +
-        `it. Call free() or deallocate() when you are done with it.${stack ? ` It was allocated${frameLines(stack.frames)}` : ''}`,
+        `it. Call free() or deallocate() when you are done with it.${posted}${stack ? ` It was allocated${frameLines(stack.frames)}` : ''}`,
     );
   }
 }

@@ -238,6 +238,16 @@ describe('ALLOCATION_DROPPED', () => {
     },
   );
 
+  test('says what to do about a shared array that a worker has, which can still be freed when it comes back', async () => {
+    const { rm, warnings } = withStacks();
+    const pool = rm.makeAllocator('pool', 'shared', dynamicPool());
+    const posted = (() => structuredClone(pool.allocateArray(Uint8Array, 8)))();
+    await collect();
+    expect(warnings).toMatchObject([{ message: expect.stringContaining('keep the array that you posted') }]);
+    pool.deallocate(posted);
+    expect(pool.stats().allocationCount).toBe(0);
+  });
+
   test('does not come for memory that is freed or held, and then does when it is let go', async () => {
     const { rm, warnings } = withStacks();
     await rm.enableGpu();
