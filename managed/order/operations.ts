@@ -84,7 +84,7 @@ export class Operations implements Part {
     const size = checkCount(bytes, 'bytes');
     const sample = this.#runtime.stacks?.sample(size);
     // Shrinking frees bytes that a launch may still be using.
-    const resized = this.#order.isSpanClear(old, true) && resizeInPlace(old, size);
+    const resized = this.#order.isSpanClear(old, true) && this.#resize(old, size, sample);
     return resized
       ? this.#handOut(resized, sample)
       : this.#replace(old, old.core, size, 'was replaced by reallocate()', sample);
@@ -94,6 +94,18 @@ export class Operations implements Part {
     const old = this.#replaceable(target, 'move');
     if (allocator === old.core) return this.reallocate(old, old.bytes);
     return this.#replace(old, allocator, old.bytes, 'was replaced by move()', this.#runtime.stacks?.sample(old.bytes));
+  }
+
+  #resize(old: Allocation, bytes: number, sample: Sample | undefined): Allocation | undefined {
+    const { stacks } = this.#runtime;
+    if (stacks === undefined) return resizeInPlace(old, bytes);
+    const outer = stacks.reallocating;
+    stacks.reallocating = { sample };
+    try {
+      return resizeInPlace(old, bytes);
+    } finally {
+      stacks.reallocating = outer;
+    }
   }
 
   #handOut(allocation: Allocation, sample: Sample | undefined): Allocation {

@@ -76,6 +76,16 @@ export interface AllocateRecord extends Stacked {
   readonly weight?: number;
 }
 
+/** A resize in place. With neither `stack` nor `weight`, the allocation keeps those that it had. */
+export interface ResizeRecord extends Stacked {
+  readonly type: 'resize';
+  readonly id: number;
+  readonly bytes: number;
+  readonly newId?: number;
+  /** 0 if the call was not sampled. */
+  readonly weight?: number;
+}
+
 /** A copy between spaces. */
 export interface TransferRecord extends Stacked {
   readonly type: 'transfer';
@@ -100,7 +110,7 @@ export type Entry =
   | AllocateRecord
   | { readonly type: 'free'; readonly id: number; readonly pinned?: boolean; readonly undone?: boolean }
   | { readonly type: 'unpin'; readonly id: number }
-  | { readonly type: 'resize'; readonly id: number; readonly bytes: number; readonly newId?: number }
+  | ResizeRecord
   | { readonly type: 'refuse'; readonly allocator: number; readonly bytes: number; readonly alignment: number }
   | {
       readonly type: 'call';

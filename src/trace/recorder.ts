@@ -144,7 +144,18 @@ export class Recorder implements AllocatorObserver {
   }
 
   resized(before: Allocation, { id, bytes }: Allocation): void {
-    this.#write({ type: 'resize', id: before.id, bytes, newId: id === before.id ? undefined : id });
+    const newId = id === before.id ? undefined : id;
+    // A block that grows to make room is not the user's allocation, and keeps its id.
+    const call = newId === undefined ? undefined : this.#runtime.stacks?.reallocating;
+    const weight = call && (call.sample?.weight ?? 0);
+    this.#write({
+      type: 'resize',
+      id: before.id,
+      bytes,
+      newId,
+      ...this.#refer(call?.sample?.call.resolve()),
+      weight: weight === 1 ? undefined : weight,
+    });
   }
 
   refused(allocator: AllocatorCore, bytes: number, alignment: number): void {

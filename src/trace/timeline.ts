@@ -69,6 +69,8 @@ function table<Name extends string>(...names: Name[]): Table<Name> {
   return Object.fromEntries(names.map((name) => [name, []])) as unknown as Table<Name>;
 }
 
+const inUnits = (weight: number): number => Math.min(Math.round(weight * WEIGHT_UNIT), 2 ** 52);
+
 interface State {
   readonly record: AllocatorRecord;
   readonly index: number;
@@ -199,7 +201,7 @@ export function timelineOf({ header, records }: TraceData, progress?: Progress):
         const weight = header.everyBytes && record.stack === undefined ? 0 : (record.weight ?? 1);
         ranges.site.push(text(record.site) || sites[stack]);
         ranges.stack.push(stack);
-        ranges.weight.push(Math.min(Math.round(weight * WEIGHT_UNIT), 2 ** 52));
+        ranges.weight.push(inUnits(weight));
         if (record.existing) timeline.start = at;
         live.set(record.id, row);
         state.track.allocations++;
@@ -218,6 +220,11 @@ export function timelineOf({ header, records }: TraceData, progress?: Progress):
         ranges.begin[row] = at;
         ranges.end[row] = records.length;
         ranges.bytes[row] = record.bytes;
+        if (record.stack !== undefined || record.weight !== undefined) {
+          ranges.stack[row] = stackOf(record);
+          ranges.site[row] = sites[ranges.stack[row]];
+          ranges.weight[row] = inUnits(record.weight ?? 1);
+        }
         live.set(record.newId ?? record.id, row);
         count(row, 1);
         break;

@@ -74,7 +74,13 @@ const FIELDS: Record<Entry['type'], Record<string, Rule>> = {
   },
   free: { id: count, pinned: flag, undone: flag },
   unpin: { id: count },
-  resize: { id: count, bytes: count, newId: optional(count) },
+  resize: {
+    id: count,
+    bytes: count,
+    newId: optional(count),
+    weight: optional([(value) => value === 0 || positive[0](value), 'a number from 0']),
+    ...stacked,
+  },
   refuse: { allocator: count, bytes: count, alignment: power },
   call: { allocator: count, call: oneOf(CALLS), pinned: optional(counts) },
   fail: { buffers: counts },
@@ -183,7 +189,7 @@ export class Validator {
       case 'unpin':
         return this.#pinned.delete(record.id) ? undefined : `allocation ${record.id} was not freed while pinned.`;
       case 'resize':
-        return this.#remove(record.id) ?? this.#add(record.newId ?? record.id);
+        return this.#remove(record.id) ?? this.#add(record.newId ?? record.id) ?? this.#stack(record);
       case 'call': {
         const fault = this.#unusable(record.allocator);
         const allocator = this.#allocators.get(record.allocator);

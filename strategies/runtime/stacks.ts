@@ -58,6 +58,8 @@ const isLive = ({ allocation }: Tracked): boolean => allocation.slot >= 0 && all
 export class Stacks {
   readonly depth: number;
   readonly everyBytes: number | undefined;
+  /** The `reallocate` that is resizing in place now, for a trace to record. */
+  reallocating: { readonly sample: Sample | undefined } | undefined;
   /** The bytes to go until the next sample. */
   declare private left: number;
   readonly #events: Events;

@@ -2,8 +2,10 @@ import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
+import { dynamicPool } from 'memferry';
 import { afterAll, expect, test } from 'vitest';
 import { parseFrame } from '../../../src/trace/frames.ts';
+import { withStacks } from '../diagnostics/support.ts';
 import { memferry } from './support.ts';
 import { allocate, HELPER, KERNEL, PEEK, SESSION, sampled, server, THUMBNAIL, traceOf, transfer } from './traces.ts';
 
@@ -172,3 +174,22 @@ test('the length that the report prints is a moment', async () => {
   const [, length] = /over ([\d.]+) ms/.exec((await report(released)).stdout) ?? [];
   expect((await report(released, '--at', `${length}ms`)).status).toBe(0);
 });
+
+test.each([true, { everyBytes: 4096 }])(
+  'a trace gives a resize in place the stack and weight that the snapshot does, with %j',
+  async (stacks) => {
+    const { rm } = withStacks({ stacks });
+    const pool = rm.makeAllocator('pool', 'host', dynamicPool({ firstBlockBytes: 2 ** 22 }));
+    const trace = rm.startTrace();
+    const grow = () => rm.reallocate(pool.allocate(1), 2 ** 20);
+    const shrink = () => rm.reallocate(pool.allocate(2 ** 20), 0);
+    const kept = [await grow(), await shrink()];
+    const text = trace.stop();
+    expect(text.match(/"type":"resize"/g)).toHaveLength(2);
+    const groups = (list) => list.map(({ stack, count, bytes }) => ({ stack, count, bytes }));
+    const { leaks } = await figures(text);
+    expect(leaks[0]).toMatchObject({ count: 1, bytes: 2 ** 20 });
+    expect(groups(leaks)).toEqual(groups(rm.snapshot().allocations));
+    for (const allocation of kept) allocation.free();
+  },
+);
