@@ -50,7 +50,7 @@ function tooNew(text: string, browser: Name): string[] {
 }
 
 /** What the code looks for before using, as the tests that run without them show. */
-const DETECTED = ['Symbol.dispose', 'Symbol.asyncDispose', 'Error.captureStackTrace'];
+const DETECTED = ['Symbol.dispose', 'Symbol.asyncDispose', 'Error.captureStackTrace', 'Error.stackTraceLimit'];
 
 /** Only the names are the same: the code calls `resize` on its own arrays and `grow` on a Wasm memory. */
 const NAMESAKES = ['ArrayBuffer.resize', 'SharedArrayBuffer.grow'];

@@ -47,15 +47,15 @@ describe('stacks', () => {
     expect(warnings).toEqual([{ code: 'LEAK', message: expect.stringMatching(list) }]);
   });
 
-  test('are the same on an engine without Error.captureStackTrace', () => {
+  test('are the same on an engine without Error.captureStackTrace and Error.stackTraceLimit', () => {
     const { rm } = withStacks();
     const { thumbnail } = app(rm.makeAllocator('pool', 'host', dynamicPool()));
-    const { captureStackTrace } = Error;
-    Error.captureStackTrace = undefined;
+    const { captureStackTrace, stackTraceLimit } = Error;
+    Object.assign(Error, { captureStackTrace: undefined, stackTraceLimit: undefined });
     try {
       thumbnail();
     } finally {
-      Error.captureStackTrace = captureStackTrace;
+      Object.assign(Error, { captureStackTrace, stackTraceLimit });
     }
     expect(names(rm.snapshot().allocations[0].stack).slice(0, 2)).toEqual(['getBuffer', 'thumbnail']);
   });
