@@ -11,7 +11,7 @@ const tool = (name: string): string => join(ROOT, 'test/engines/node_modules/.bi
 const { bare, full } = inject('installed');
 for (const project of [bare, full]) cpSync(FIXTURES, project, { recursive: true });
 
-const PASSED = { checks: 8, failures: [] };
+const PASSED = { checks: 10, failures: [] };
 const ALL = { seq: PASSED, simd: PASSED, threads: PASSED, gpu: PASSED, auto: PASSED };
 
 async function jest(...flags: string[]) {
@@ -33,7 +33,8 @@ test("Jest's defaults, where gpu names the flag that it needs", async () => {
   const { gpu, ...rest } = await jest();
   expect({ ...rest, gpu: PASSED }).toEqual(ALL);
   const advice = expect.stringMatching(/BackendUnavailableError: .*NODE_OPTIONS=--experimental-vm-modules/);
-  expect(gpu.failures).toEqual(new Array(PASSED.checks).fill(advice));
+  // The check of stacks launches nothing.
+  expect(gpu.failures).toEqual(new Array(PASSED.checks - 1).fill(advice));
 });
 
 test('Jest with that flag', async () => {
