@@ -12,7 +12,7 @@ import {
 } from '../../../../managed/elements/element-types.ts';
 import type { Addressing } from '../../../../managed/elements/layout.ts';
 import { KernelError } from '../../../../resources/errors.ts';
-import type { AnyFunction, Signature, Unsupported } from '../../program.ts';
+import type { AnyFunction, Signature } from '../../program.ts';
 import { constructorOf } from '../syntax/ast.ts';
 import { captureListsOf } from '../syntax/capture.ts';
 import type { CaptureScope } from '../syntax/capture-scope.ts';
@@ -25,6 +25,7 @@ import { findProperty, isBuiltInMember, isPrimitive, kindOf, prototypeId } from 
 import { purityOf } from './getters.ts';
 import { Guard, type Step, type ViewGuard } from './guard.ts';
 import { follow, isHonest, memberId, partOfCall } from './match.ts';
+import { Opaque } from './opaque.ts';
 
 function viewGuard({ axes, fields: fieldNames }: Addressing): ViewGuard {
   let unitAxis = -1;
@@ -39,27 +40,6 @@ function viewGuard({ axes, fields: fieldNames }: Addressing): ViewGuard {
       : [],
   );
   return { tiles: axes.map((axis) => axis.tile), fieldNames, unitAxis, base: -1, fields: [], pinned };
-}
-
-/** A function that only the user's own will do for, because its source does not tell all that it does. */
-export class Opaque {
-  readonly error: KernelError;
-
-  constructor(error: KernelError) {
-    this.error = error;
-  }
-
-  /** No policy can wait for it. */
-  get isAsync(): boolean {
-    return /^[^\n]* is an async function/.test(this.error.message);
-  }
-
-  /** The error, as a reason for not compiling. */
-  get unsupported(): Unsupported {
-    const [line, ...excerpt] = this.error.message.split('\n');
-    const [reason, ...advice] = line.split(/\.(?: |$)/);
-    return { reason: reason.replace(/^T/, 't'), excerpt: excerpt.join('\n'), advice: advice.join('. ').trim() };
-  }
 }
 
 function isClass(value: unknown): boolean {
