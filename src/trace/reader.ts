@@ -107,10 +107,3 @@ function notATrace(line: string, number: number): TraceError {
       : (headerFault(undefined) as string),
   );
 }
-
-/** Reads and checks a whole trace. */
-export function readTrace(chunks: Iterable<Uint8Array>): TraceData {
-  const reader = new TraceReader();
-  for (const chunk of chunks) reader.push(chunk);
-  return reader.finish();
-}

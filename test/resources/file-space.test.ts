@@ -5,10 +5,10 @@ import { join } from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { managed } from '../../src/managed.ts';
 import { BackendUnavailableError, OutOfMemoryError } from '../../src/memory.ts';
-import { readTrace } from '../../src/trace/reader.ts';
 import { replay } from '../../src/trace/replay.ts';
 import { runInProcess } from '../support/child.ts';
 import { bytesOf, GiB, pattern, testManager } from '../support/memory.ts';
+import { readTrace } from '../support/trace.ts';
 
 function folder(): string {
   const directory = mkdtempSync(join(tmpdir(), 'memferry-test-'));

@@ -3,9 +3,9 @@
 import { expect, test, vi } from 'vitest';
 import { managed } from '../../src/managed.ts';
 import { dynamicPool, fixedPool, InvalidAllocationError, mixedPool, monotonic, slotPool } from '../../src/memory.ts';
-import { readTrace } from '../../src/trace/reader.ts';
 import { replay } from '../../src/trace/replay.ts';
 import { testManager } from '../support/memory.ts';
+import { readTrace } from '../support/trace.ts';
 
 vi.mock('../../resources/engine.node.ts', async (real) => ({ ...(await real<object>()), forbidTransfer() {} }));
 

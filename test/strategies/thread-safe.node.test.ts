@@ -19,11 +19,11 @@ import {
   threadSafe,
 } from '../../src/memory.ts';
 import { runtimeOf } from '../../src/resource-manager.ts';
-import { readTrace } from '../../src/trace/reader.ts';
 import { replay } from '../../src/trace/replay.ts';
 import { tune } from '../../src/trace/tune.ts';
 import { bundle } from '../support/child.ts';
 import { GiB, KiB, MiB, random, testManager } from '../support/memory.ts';
+import { readTrace } from '../support/trace.ts';
 
 /** Runs each function that it is sent, on its own manager and attached allocator, and answers with the result. */
 const WORKER = bundle(`

@@ -4,11 +4,11 @@ import { readFileSync } from 'node:fs';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { MemferryError } from '../../../resources/errors.ts';
-import { readTrace } from '../../../src/trace/reader.ts';
 import { replay } from '../../../src/trace/replay.ts';
 import { summarize } from '../../../src/trace/summary.ts';
 import { timelineOf } from '../../../src/trace/timeline.ts';
 import { tune } from '../../../src/trace/tune.ts';
+import { readTrace } from '../../support/trace.ts';
 import { parse } from './workloads.ts';
 
 const text = readFileSync(new URL('./version-1.jsonl', import.meta.url), 'utf8');

@@ -16,7 +16,7 @@ import {
   sizeLimit,
   slotPool,
 } from 'memferry';
-import { readTrace } from '../../../src/trace/reader.ts';
+import { readTrace } from '../../support/trace.ts';
 
 export const parse = (text: string) => readTrace([Buffer.from(text)]);
 
